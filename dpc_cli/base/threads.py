@@ -7,6 +7,7 @@ them side by side. Only work that cannot be split is handed to BLAS's own thread
 import itertools
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent import futures
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from functools import cache
 from typing import Any, TypeVar
@@ -16,6 +17,7 @@ from threadpoolctl import ThreadpoolController
 
 from dpc_cli.base.arrays import Floats
 from dpc_cli.base.limits import available_threads
+from dpc_cli.base.worker import Worker
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -24,37 +26,10 @@ _WORTH_A_THREAD = 5e5  # multiply-adds; waking a thread takes about as long
 _WORTH_BLAS_THREADS = 2e7  # multiply-adds; BLAS's threads sleep between calls, and changing their number is slow
 
 
-class _Worker(threading.Thread):
-    """Runs one job at a time. Two bare locks hand it over in about half the time that an executor's futures take."""
-
-    def __init__(self) -> None:
-        super().__init__(name="dpc", daemon=True)
-        self._job: Callable[[], None] | None = None
-        self._go, self._done = threading.Lock(), threading.Lock()
-        self._go.acquire()
-        self._done.acquire()
-        self.start()
-
-    def run(self) -> None:
-        while self._go.acquire() and self._job is not None:
-            self._job()
-            self._job = None
-            self._done.release()
-
-    def begin(self, job: Callable[[], None] | None) -> None:
-        """None ends the thread."""
-        self._job = job
-        if self._go.locked():
-            self._go.release()
-
-    def finish(self) -> None:
-        self._done.acquire()
-
-
 class _Team(threading.local):
     """The workers of the calling thread. A worker has none of its own, so nested work runs in turn."""
 
-    workers: Sequence[_Worker] = ()
+    workers: Sequence[Worker] = ()
 
 
 _team = _Team()
@@ -71,14 +46,14 @@ def _blas() -> ThreadpoolController:
 def using(threads: int | None) -> Iterator[None]:
     """Run the enclosed work on so many threads; None means as many as this process is allowed."""
     with _blas().limit(limits=1):
-        before, workers = _team.workers, [_Worker() for _ in range((threads or available_threads()) - 1)]
+        before, workers = _team.workers, [Worker() for _ in range((threads or available_threads()) - 1)]
         _team.workers = workers
         try:
             yield
         finally:
             _team.workers = before
             for worker in workers:
-                worker.begin(None)
+                worker.offer(None)
 
 
 def count() -> int:
@@ -105,7 +80,7 @@ def each(function: Callable[[Item], Value], items: Sequence[Item], work: float =
 
     _team.workers = ()
     for worker in workers[: len(items) - 1]:
-        worker.begin(drain)
+        worker.offer(drain)
     drain()
     for worker in workers[: len(items) - 1]:
         worker.finish()
@@ -113,6 +88,21 @@ def each(function: Callable[[Item], Value], items: Sequence[Item], work: float =
     if errors:
         raise errors[min(errors)]
     return results
+
+
+def side_by_side(streams: Sequence[Iterator[Value]]) -> Iterator[Value]:
+    """The items of all streams as they come, none of which may be None. A stream's own work gets a single thread."""
+    pool = futures.ThreadPoolExecutor(count(), "dpc")
+    try:
+        running = {pool.submit(next, stream, None): stream for stream in streams}
+        while running:
+            for done in futures.wait(running, return_when=futures.FIRST_COMPLETED).done:
+                stream = running.pop(done)
+                if (item := done.result()) is not None:
+                    running[pool.submit(next, stream, None)] = stream
+                    yield item
+    finally:
+        pool.shutdown(cancel_futures=True)
 
 
 def shares(costs: Floats, most: int | None = None) -> list[tuple[int, int]]:
