@@ -1,5 +1,6 @@
 """Where the work is done. This file has the single process; `cluster` has the other way."""
 
+import itertools
 from collections.abc import Iterator
 from functools import partial
 from typing import Protocol
@@ -51,10 +52,10 @@ class LocalBackend:
 
     def replicates(self, jobs: list[tuple[Replicate, Position]], options: SolverOptions, stop: int) -> Iterator[Record]:
         self._problem = None  # unless its path is kept, the statistics of its columns make room for a replicate's
-        for replicate, position in jobs:
-            self._turn_to(replicate.model)
-            start = partial(solve_replicate, self.data, replicate, options)
-            yield from self.paths.advance(replicate.track, start, position, stop)
+        for model, own in itertools.groupby(jobs, lambda job: job[0].model):
+            self._turn_to(model)
+            tracks = {one.track: (partial(solve_replicate, self.data, one, options), at) for one, at in own}
+            yield from self.paths.advance(tracks, stop)
 
     def _turn_to(self, model: ModelOptions) -> None:
         if model != self._model:

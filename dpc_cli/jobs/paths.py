@@ -1,7 +1,9 @@
 """Following tracks a stretch at a time, without paying again for what the stretch before had built."""
 
-from collections.abc import Callable, Iterator
+import itertools
+from collections.abc import Callable, Iterator, Mapping
 
+from dpc_cli.base import threads
 from dpc_cli.base.errors import DpcError
 from dpc_cli.design.scaled import ColumnStats
 from dpc_cli.design.tasks import TaskSet
@@ -33,24 +35,36 @@ class Paths:
         """The turn has gone to another model, so the paths that wait will not go on."""
         self._paused.clear()
 
-    def advance(self, track: str, start: Start, position: Position, stop: int) -> Iterator[Record]:
-        """The track's records from its position, to the one before λ_stop or to its last."""
+    def advance(self, tracks: Mapping[str, tuple[Start, Position]], stop: int) -> Iterator[Record]:
+        """Each track's records from its position, to the one before λ_stop or to its last."""
+        waiting = dict(tracks)
         if (share := self._share) is not None:
-            k, records = self._paused.pop(track, (None, None))
-            if records is None or k != position.k:
-                records = start(position, None, share)
+            streams = [self._kept(track, *own, stop, share) for track, own in tracks.items()]
+            # Threads that have a path each never wait for one another, and these paths have their memory anyway.
+            together = len(streams) >= threads.count() > 1
             try:
-                for record in records:
-                    position = position.after([record.point])
-                    if position.k == stop and not record.last:  # before the yield, which may start the next round
-                        self._paused[track] = stop, records
+                for record in threads.side_by_side(streams) if together else itertools.chain(*streams):
+                    start, position = waiting.pop(record.track)
+                    if record.k + 1 < stop and not record.last:
+                        waiting[record.track] = start, position.after([record.point])
                     yield record
-                    if position.k == stop:
-                        break
                 return
-            except DpcError:  # the model may have outgrown its share; any other cause will come up again
+            except DpcError:  # a model may have outgrown its share; any other cause will come up again
                 if share == self._memory:
                     raise
                 self._share = None
+            del streams  # and with them the paths that they hold
         self._paused.clear()
-        yield from start(position, stop, self._memory)
+        for start, position in waiting.values():
+            yield from start(position, stop, self._memory)
+
+    def _kept(self, track: str, start: Start, position: Position, stop: int, memory: float) -> Iterator[Record]:
+        k, records = self._paused.pop(track, (None, None))
+        if records is None or k != position.k:
+            records = start(position, None, memory)
+        for record in records:
+            if record.k + 1 == stop and not record.last:  # before the yield, which may start the next round
+                self._paused[track] = stop, records
+            yield record
+            if record.k + 1 == stop:
+                return

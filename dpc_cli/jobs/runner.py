@@ -86,7 +86,7 @@ class Runner:
     def _full_data(self, track: str, candidate: Candidate, options: SolverOptions, stop: int) -> None:
         if self._waits(track, stop):
             start = partial(self._start, track, candidate, options)
-            self._save(self._backend.paths.advance(track, start, self._positions[track], stop))
+            self._save(self._backend.paths.advance({track: (start, self._positions[track])}, stop))
 
     def _start(
         self,

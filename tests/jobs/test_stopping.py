@@ -93,8 +93,19 @@ def test_patience_builds_each_track_once_and_solves_nothing_past_the_end(method,
     dpc("plot r.h5 --out r.png")
 
 
+def test_folds_side_by_side_give_the_same_result_every_time(solve, dpc, monkeypatch):
+    together = spy(monkeypatch, paths.threads, "side_by_side")
+    alone = solve("cv --folds 3 --patience 3 --threads 1")[0]
+    assert not together
+    first, second = (solve("cv --folds 3 --patience 3 --threads 2")[0] for _ in range(2))
+    assert together and np.array_equal(first.sections["cv"]["errors"], second.sections["cv"]["errors"])
+    assert first.sections["cv"]["errors"] == pytest.approx(alone.sections["cv"]["errors"], rel=1e-4)
+    dpc("verify r.h5 --data in.h5")
+
+
+@pytest.mark.parametrize("n_threads", [1, 2])
 @pytest.mark.parametrize("when", ["at once", "later"])
-def test_tracks_are_rebuilt_if_their_share_of_the_memory_is_too_small(when, solve, monkeypatch):
+def test_tracks_are_rebuilt_if_their_share_of_the_memory_is_too_small(when, n_threads, solve, monkeypatch):
     whole, follow, shares = solve("cv --folds 3")[0], replicates.follow, []
 
     def outgrowing(track, problem, lambdas, options, *more):
@@ -109,7 +120,7 @@ def test_tracks_are_rebuilt_if_their_share_of_the_memory_is_too_small(when, solv
     else:
         monkeypatch.setattr(paths, "LEAST_WORKING", np.inf)
     built = spy(monkeypatch, Problem, "local")
-    check_beginning(solve("cv --folds 3 --patience 3")[0], whole, patient_length(whole, 3))
+    check_beginning(solve(f"cv --folds 3 --patience 3 --threads {n_threads}")[0], whole, patient_length(whole, 3))
     assert n_whole(built) > 4
 
 
