@@ -15,7 +15,8 @@ from numba.extending import get_cython_function_address, intrinsic
 from dpc_cli.base.arrays import Floats
 from dpc_cli.base.jit import INTERPRETED, helper
 
-for _library, _routines in {"blas": ("gemm", "gemv", "syrk"), "lapack": ("potrf", "potri", "potrs", "trtri")}.items():
+_ROUTINES = {"blas": ("gemm", "gemv", "syrk", "trsv"), "lapack": ("potrf", "potri", "potrs", "trtri")}
+for _library, _routines in _ROUTINES.items():
     for _name in (prefix + routine for prefix in "sd" for routine in _routines):
         binding.add_symbol(f"dpc_{_name}", get_cython_function_address(f"scipy.linalg.cython_{_library}", _name))
 
@@ -105,8 +106,12 @@ def cholesky(matrix: Floats) -> bool:
 @helper
 def cholesky_solve(factor: Floats, rows: Floats) -> None:
     """Overwrite each row b with (UᵀU)⁻¹b."""
-    status = np.empty(1, np.int32)
-    fortran("potrs", (_LOWER, factor.shape[0], rows.shape[0], factor, stride(factor), rows, stride(rows), status))
+    if len(rows) == 1:  # `potrs` would first copy the factor
+        for how in (PLAIN, TRANSPOSED):
+            fortran("trsv", (_LOWER, how, PLAIN, factor.shape[0], factor, stride(factor), rows, 1))
+    else:
+        status = np.empty(1, np.int32)
+        fortran("potrs", (_LOWER, factor.shape[0], rows.shape[0], factor, stride(factor), rows, stride(rows), status))
 
 
 @helper

@@ -136,12 +136,18 @@ def _fit(
     matrix: tuple[Numbers, Floats, Ints], weights: Floats, bases: Floats, factors: Floats, others: Floats, out: Floats
 ) -> None:
     entries, tables, slots = matrix
-    turned = np.empty((len(slots), len(out)), out.dtype)
-    for t in range(len(out)):
-        own, other = factors[t], others[min(t, len(others) - 1)]
-        for j in range(len(slots)):
-            turned[j, t] = own[j] * other[j]
-    combine(entries, tables, slots, turned, weights, 0, out.shape[1], out)
+    turned, count = np.empty((len(slots), len(out)), out.dtype), 0
+    used_tables, used = np.empty_like(tables), np.empty_like(slots)
+    for j in range(len(slots)):
+        counts = False  # a fifth or more of a working set is at zero
+        for t in range(len(out)):
+            turned[count, t] = factors[t, j] * others[min(t, len(others) - 1), j]
+            counts |= turned[count, t] != 0.0
+        for code in range(4):
+            used_tables[count, code] = tables[j, code]
+        used[count] = slots[j]
+        count += counts
+    combine(entries, used_tables, used[:count], turned, weights, 0, out.shape[1], out)
     _project_all(bases, out)
 
 
