@@ -65,7 +65,7 @@ def main() -> NoReturn:
     signals.install()
     # BLAS would start a thread for each of the node's cores as it loads. Threads are handed out later, by `--threads`.
     os.environ.update(OPENBLAS_NUM_THREADS="1", MKL_NUM_THREADS="1", OPENBLAS_THREAD_TIMEOUT="16")
-    gc.set_threshold(100_000)  # importing Numba makes a great many objects, and none is garbage
+    gc.set_threshold(500_000)  # importing Numba makes a great many objects, and none is garbage
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding=None if sys.stdout.isatty() else "utf-8", errors="backslashreplace")
     status = run(sys.argv[1:])

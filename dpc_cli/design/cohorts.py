@@ -108,6 +108,12 @@ class Samples:
             self.segments(out, cohort.tasks)[:, cohort.rows] = cohort.row_scales
         return out
 
+    @cached_property
+    def plain(self) -> bool:
+        """Whether every task has all rows of its matrix, with no weights and nothing to project out."""
+        whole = sum(len(cohort.rows) * cohort.n_tasks for cohort in self.cohorts) == self.offsets[-1]
+        return bool(whole) and self.roots is None and not any(len(cohort.basis) for cohort in self.cohorts)
+
     def segments(self, vector: Floats, tasks: slice) -> Floats:
         """A view of the segments of tasks that share a matrix, one in each row."""
         return vector[self.offsets[tasks.start] : self.offsets[tasks.stop]].reshape(tasks.stop - tasks.start, -1)

@@ -91,12 +91,14 @@ class Design:
 
     def by_matrix(self, vectors: list[Floats]) -> list[Floats]:
         """Stacked vectors, weighted and rearranged for `products`."""
-        if (roots := self.samples.roots) is not None:
-            vectors = [vector * roots for vector in vectors]
-        return [
-            np.stack([self.samples.segments(vector, tasks) for vector in vectors], axis=1)
-            for tasks in self.samples.tasks_of_matrix
-        ]
+        samples, stacked = self.samples, np.array(vectors)
+        if samples.roots is not None:
+            stacked *= samples.roots
+        offsets, out = samples.offsets.tolist(), []
+        for tasks in samples.tasks_of_matrix:
+            own = stacked[:, offsets[tasks.start] : offsets[tasks.stop]]
+            out.append(np.ascontiguousarray(own.reshape(len(own), tasks.stop - tasks.start, -1).swapaxes(0, 1)))
+        return out
 
     def products(self, vectors: list[Floats], block: Ints, rough: bool = False) -> Floats:
         """T × k × len(block): M(v) before scaling, for k projected vectors and ascending positions.
@@ -147,6 +149,8 @@ class Design:
         jobs = list(itertools.product(range(len(self.sources)), itertools.pairwise(bounds)))
         parts = threads.each(combine, jobs, len(positions) * len(fit))
         raw = np.sum([np.concatenate(parts[piece::n_pieces]) for piece in range(n_pieces)], axis=0)
+        if samples.plain:
+            return np.asarray(raw)
         for cohort in samples.cohorts:
             own = cohort.weighted(samples.segments(raw, cohort.tasks)[:, cohort.rows])
             samples.segments(fit, cohort.tasks)[:, cohort.rows] = cohort.project(own)

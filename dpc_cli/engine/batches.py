@@ -7,8 +7,7 @@ Where a shortlist would not pay, a batch is one λ, solved on all features.
 import time
 from dataclasses import dataclass, replace
 
-import numpy as np
-
+from dpc_cli.base.ascending import among, common
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.certify import solve_certified
 from dpc_cli.engine.frontier import Course, Frontier, Step
@@ -89,7 +88,7 @@ def ends_path(course: Course, step: Step) -> bool:
 def _solve(course: Course, frontier: Frontier, design: Design) -> Step:
     usable, share = frontier.survivors, len(design.features) / course.problem.data.n_features
     if share < 1:
-        usable = np.intersect1d(usable, design.features, assume_unique=True)
+        usable = common(usable, design.features)
     lambdas, effort = frontier.lambdas[:2], frontier.effort
     swept = solve_certified(design, course.solver, course.options, lambdas, frontier.start, usable, effort, share)
     return Step(lambdas[0], design, frontier.survivors, swept, effort)
@@ -103,7 +102,7 @@ def _given_up(course: Course, frontier: Frontier, step: Step) -> Step:
 
 
 def _must_certify(course: Course, shortlist: Shortlist, waiting: list[Step]) -> bool:
-    stale = not np.isin(waiting[-1].swept.iterate.features, shortlist.inner).all()
+    stale = not among(waiting[-1].swept.iterate.features, shortlist.inner).all()
     return (
         stale
         or ends_path(course, waiting[-1])
@@ -113,8 +112,8 @@ def _must_certify(course: Course, shortlist: Shortlist, waiting: list[Step]) -> 
 
 
 def _most_waiting(problem: Problem) -> int:
-    """A pass over X in memory is bound by arithmetic once it has a few vectors, and waiting then saves nothing."""
-    if problem.store.resident is None:
+    """A two-bit pass in memory is bound by arithmetic once it has a few vectors, and waiting then saves nothing."""
+    if problem.store.resident is None or not problem.store.resident.estimate_error:
         return MAX_WAITING
     return max(1, min(MAX_WAITING, _FULL_SPEED * len(problem.data.matrices) // problem.samples.n_tasks))
 

@@ -3,9 +3,8 @@
 import time
 from dataclasses import dataclass
 
-import numpy as np
-
 from dpc_cli.base.arrays import Ints
+from dpc_cli.base.ascending import common
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.screening.rule import after_solving
 from dpc_cli.engine.screening.sweep import Answer, Query, sweep
@@ -109,4 +108,4 @@ def solve_certified(
         if finished:
             return current
         if options.screens and current.balls_hold:
-            survivors = np.intersect1d(survivors, current.answer.kept[0], assume_unique=True)
+            survivors = common(survivors, current.answer.kept[0])

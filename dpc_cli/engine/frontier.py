@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dpc_cli.base.arrays import Ints
+from dpc_cli.base.ascending import common, union
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.certify import Effort, Swept
 from dpc_cli.engine.problem import Problem
@@ -52,7 +53,7 @@ class Step:
         kept = self.swept.answer.kept
         if not kept:
             return self.survivors
-        return np.union1d(np.intersect1d(self.survivors, kept[0], assume_unique=True), self.swept.iterate.features)
+        return union(common(self.survivors, kept[0]), self.swept.iterate.features)
 
     def next_survivors(self) -> Ints:
         kept = self.swept.answer.kept

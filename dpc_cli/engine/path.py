@@ -2,8 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
+from dpc_cli.base.ascending import union
 from dpc_cli.design.tasks import Task
 from dpc_cli.engine.batches import certify_batch, ends_path, solve_batch
 from dpc_cli.engine.frontier import Course, Step, first_frontier
@@ -63,7 +62,7 @@ def _point(course: Course, units: Units, step: Step) -> PathPoint:
     iterate, lam, effort = step.swept.iterate, step.lam, step.effort
     survivors, final = step.survivors, step.final_survivors()
     if len(free := course.problem.data.free_features):
-        survivors, final = np.union1d(survivors, free), np.union1d(final, free)
+        survivors, final = union(survivors, free), union(final, free)
     return PathPoint(
         lam=lam,
         model=units.model(step.design, iterate),

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import union
 from dpc_cli.base.limits import out_of_memory
 from dpc_cli.design.scaled import ColumnStats, Design
 from dpc_cli.engine.problem import Problem
@@ -61,11 +62,11 @@ class Shortlist:
     def around(problem: Problem, query: Query, answer: Answer, size: int) -> "Shortlist":
         """From a sweep of all features. It holds the `size` nearest ones and the iterate's own."""
         size = min(size, len(answer.nearest))
-        features = np.union1d(answer.nearest[:size], query.iterate.features)
+        features = union(answer.nearest[:size], query.iterate.features)
         reach = float(answer.distances[min(size, len(answer.distances) - 1)]) * _CLEARANCE
         if len(features) == problem.data.n_features:
             reach = np.inf
-        inner = np.union1d(answer.nearest[: (size + len(query.iterate.features)) // 2], query.iterate.features)
+        inner = union(answer.nearest[: (size + len(query.iterate.features)) // 2], query.iterate.features)
         return Shortlist(problem.store.take(features), query.iterate.residual / query.scale, reach, inner)
 
     def covers(self, query: Query) -> bool:

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpc_cli.base import threads
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import union
 from dpc_cli.design.cohorts import net_response
 from dpc_cli.design.matrix import Matrix
 from dpc_cli.design.scaled import Design
@@ -29,6 +30,11 @@ class Units:
             for cohort in samples.cohorts
         ]
         self._free_columns = problem.holding(self._free) if len(self._free) and held_out else None
+        self._held_out_rows = []
+        for matrix, numbers in itertools.groupby(range(len(held_out)), lambda t: held_out[t].matrix):
+            own = list(numbers)
+            if len(rows := union(*(held_out[t].rows for t in own))):
+                self._held_out_rows.append((matrix, own, rows))
         # The coordinates of raw columns in each cohort's basis, kept for the features that have been active.
         self._seen = np.empty(0, np.int64)
         self._loadings = [np.empty((0, len(cohort.basis))) for cohort in samples.cohorts]
@@ -74,14 +80,12 @@ class Units:
         return solved.iterate(coefficients.features[W.any(axis=1)], W[W.any(axis=1)])
 
     def _add_held_out(self, design: Design | None, features: Ints, coef: Floats, fits: list[Floats]) -> None:
-        tasks = self._held_out
-        for matrix, numbers in itertools.groupby(range(len(tasks)), lambda t: tasks[t].matrix):
-            own = list(numbers)
-            rows = np.unique(np.concatenate([tasks[t].rows for t in own]))
-            if design is not None and len(rows):
-                products = cast(Matrix, design.sources[matrix]).combine(design.positions(features), coef.T[own], rows)
-                for t, row in zip(own, products, strict=True):
-                    fits[t] += row[rows.searchsorted(tasks[t].rows)]
+        if design is None or not len(features):
+            return
+        for matrix, own, rows in self._held_out_rows:
+            products = cast(Matrix, design.sources[matrix]).combine(design.positions(features), coef.T[own], rows)
+            for t, row in zip(own, products, strict=True):
+                fits[t] += row[rows.searchsorted(self._held_out[t].rows)]
 
     def _conversion(self, design: Design, features: Ints) -> Floats:
         samples = design.samples

@@ -16,6 +16,7 @@ from dpc_cli.formats.markers import missing_markers, with_nan
 from dpc_cli.formats.sources import check_stored
 
 _WHOLE_BYTES = 32.0  # for each number of an array that is read whole: float64, and the copies made in checking it
+_SURELY_FITS = 2**20  # bytes; asking the system takes longer than reading so few
 
 
 def check_numeric(dataset: Any, where: str) -> set[float]:
@@ -33,7 +34,7 @@ def check_numeric(dataset: Any, where: str) -> set[float]:
 def check_size(dataset: h5py.Dataset, where: str) -> None:
     """For an array that is read whole."""
     needed = _WHOLE_BYTES * np.prod(dataset.shape, dtype=float)
-    if needed > available_memory():
+    if needed > _SURELY_FITS and needed > available_memory():
         raise InputError(
             f"{where} declares the shape {dataset.shape}, which would need {format_size(needed)} of memory"
         )

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from dpc_cli.base.arrays import Ints
+from dpc_cli.base.ascending import union
 from dpc_cli.design.tasks import Task
 from dpc_cli.engine.path import solve_path
 from dpc_cli.engine.problem import Problem
@@ -41,7 +42,7 @@ class Position:
     def after(self, points: Iterable[PathPoint]) -> "Position":
         position = self
         for point in points:
-            position = Position(position.k + 1, point.model, np.union1d(position.entered, point.model.features))
+            position = Position(position.k + 1, point.model, union(position.entered, point.model.features))
         return position
 
 

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import matches
 
 
 def row_norms(W: Floats) -> Floats:
@@ -65,6 +66,6 @@ class Iterate:
 
     def _lay_out(self, values: Floats, features: Ints) -> Floats:
         out = np.zeros((len(features), *values.shape[1:]))
-        _, there, here = np.intersect1d(features, self.features, assume_unique=True, return_indices=True)
+        there, here = matches(features, self.features)
         out[there] = values[here]
         return out

@@ -13,6 +13,7 @@ import numpy as np
 
 from dpc_cli.base import threads
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import matches
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.screening.ball import Ball, as_array
 from dpc_cli.engine.screening.bound import Columns, screen_block
@@ -114,7 +115,7 @@ def _upper_bounds(
 
 
 def _add_ridge_rows(products: Floats, design: Design, block: Ints, iterate: Iterate) -> None:
-    _, here, there = np.intersect1d(design.features[block], iterate.features, assume_unique=True, return_indices=True)
+    there, here = matches(iterate.features, design.features[block])
     scale = design.stats.scale[np.ix_(design.samples.cohort_of_task, block[here])]
     # Where the scale is 0 the column stays out, and its coefficient is 0 too.
     products[:, here] -= iterate.ridge[there] * iterate.W[there].T / np.where(scale > 0, scale, np.inf)

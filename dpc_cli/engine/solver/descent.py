@@ -6,6 +6,7 @@ import numpy as np
 
 from dpc_cli.base import barrier, threads
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import among, matches
 from dpc_cli.base.products import aligned_zeros, combine, correlate
 from dpc_cli.base.progress import pulse
 from dpc_cli.engine.solver.anderson import extrapolate
@@ -90,10 +91,10 @@ class BlockDescent:
     def _raw_loadings(self, columns: Columns) -> Floats:
         rows, samples = columns.rows, columns.rows.samples
         out = np.zeros((len(columns.features), samples.n_tasks, rows.rank))
-        _, stays, before = np.intersect1d(columns.features, self._known, assume_unique=True, return_indices=True)
+        stays, before = matches(columns.features, self._known)
         if len(stays):
             out[stays] = self._loadings[before]
-        fresh = np.setdiff1d(np.arange(len(out)), stays, assume_unique=True)
+        fresh = np.flatnonzero(~among(columns.features, self._known))
 
         def fill(number: int) -> None:
             cohort, products = samples.cohorts[number], np.zeros((rows.rank, len(fresh)))

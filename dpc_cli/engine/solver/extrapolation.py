@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import without
 from dpc_cli.engine.solver.protocol import Request
 from dpc_cli.model.iterate import Iterate, row_norms
 
@@ -26,7 +27,7 @@ class History:
     def entered(self) -> int:
         """How many features entered at a recent λ."""
         pairs = itertools.pairwise(iterate.features for _, iterate in self._solved)
-        return max((len(np.setdiff1d(after, before, assume_unique=True)) for before, after in pairs), default=0)
+        return max((len(without(after, before)) for before, after in pairs), default=0)
 
     def guess(self, request: Request, features: Ints) -> Floats:
         """Rows of W whose norms go on linearly in λ, which is exact for one task between the kinks of its path."""

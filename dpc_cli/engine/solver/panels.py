@@ -10,6 +10,7 @@ import numpy as np
 
 from dpc_cli.base import threads
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import among
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.solver.gram import Gram
 from dpc_cli.engine.solver.layout import Entries, make_layout
@@ -62,7 +63,7 @@ class Panels:
     def hold(self, design: Design, features: Ints) -> Subproblem:
         """Make the panels hold exactly these features, fetching only those that are new."""
         size = len(features)
-        stays = np.flatnonzero(np.isin(self._features, features))
+        stays = np.flatnonzero(among(self._features, features))
         new = np.setdiff1d(features, self._features, assume_unique=True)
         if self.subproblem is not None and len(stays) == len(self._features) == size:
             return self.subproblem

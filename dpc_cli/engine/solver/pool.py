@@ -6,6 +6,7 @@ import numpy as np
 
 from dpc_cli.base import threads
 from dpc_cli.base.arrays import Ints, Numbers
+from dpc_cli.base.ascending import matches
 from dpc_cli.base.products import aligned_zeros
 from dpc_cli.design.matrix import Matrix
 from dpc_cli.design.packed import PackedMatrix, code_counts
@@ -41,7 +42,7 @@ class Pool:
         if self._columns is not None and np.array_equal(features, self._features):
             return self._columns
         self._columns, rows = None, self._rows
-        _, stays, before = np.intersect1d(features, self._features, assume_unique=True, return_indices=True)
+        stays, before = matches(features, self._features)
         slots = np.full(len(features), -1)
         slots[stays] = self._slots[before]
         if len(features) > (capacity := self._stores[0].shape[1]):

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpc_cli.base import threads
 from dpc_cli.base.arrays import Floats, Ints, Mask
+from dpc_cli.base.ascending import union
 from dpc_cli.base.blas import cholesky, cholesky_solve
 from dpc_cli.base.jit import kernel
 from dpc_cli.engine.solver.protocol import Curvature
@@ -57,7 +58,7 @@ class BlockPreconditioner:
         if size == 1:
             self._inverse = np.divide(1, self.diagonal + added, out=np.zeros(len(free)), where=free & (added > 0))
             return
-        stale = np.unique(np.flatnonzero(changed[self._order]) // size)
+        stale = union(np.flatnonzero(changed[self._order]) // size)
         given, state = (self._blocks, self._order, free, added), (self._factors, self._members, self._counts)
         costs = np.full(len(stale), size**3 / 6)
         threads.spread(lambda low, high: _factor(given, stale[low:high], state), threads.shares(costs), costs.sum())

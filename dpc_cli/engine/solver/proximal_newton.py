@@ -3,9 +3,8 @@
 import math
 from collections.abc import Callable
 
-import numpy as np
-
 from dpc_cli.base.arrays import Floats
+from dpc_cli.base.ascending import union
 from dpc_cli.base.progress import pulse
 from dpc_cli.design.reweighting import Reweighted
 from dpc_cli.design.scaled import Design
@@ -45,7 +44,7 @@ def proximal_newton(design: Design, start: Start, near: Iterate, solve: LeastSqu
         if screens and epochs:
             # The problem on these features has the same θ* as the whole, so a point feasible for them is enough.
             kept = sweep(part, [after_solving(objective, iterate, dual_norm, lam, [lam])], 0)[0].kept[0]
-            if 0 < len(kept := np.union1d(kept, iterate.features)) < len(part.features):
+            if 0 < len(kept := union(kept, iterate.features)) < len(part.features):
                 part, model = part.take(kept), None
         if model is None or not keeps or not gap < _GOOD_PROGRESS * last_gap:
             model = Reweighted(part, iterate)

@@ -9,6 +9,7 @@ import numpy as np
 
 from dpc_cli.base import threads
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import matches
 from dpc_cli.base.jit import kernel
 from dpc_cli.base.products import aligned_zeros, correlate, decode, padded
 from dpc_cli.engine.solver.columns import Columns
@@ -38,7 +39,7 @@ class KeptGram:
         if np.array_equal(columns.features, self._features):
             return self._gram
         size, rows = len(columns.features), columns.rows
-        _, stays, before = np.intersect1d(columns.features, self._features, assume_unique=True, return_indices=True)
+        stays, before = matches(columns.features, self._features)
         gram, fresh = np.empty((size, size), np.float32), np.setdiff1d(np.arange(size), stays, assume_unique=True)
         _carry_over(self._gram, before, gram, stays)
         entries, tables = columns.entries[1][0], columns.tables[1][0]

@@ -6,6 +6,7 @@ This is a guess made for speed. A feature that it leaves out wrongly fails the c
 import numpy as np
 
 from dpc_cli.base.arrays import Ints
+from dpc_cli.base.ascending import among, common, union
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.solver.protocol import Request
 
@@ -26,9 +27,9 @@ def n_candidates(n_active: int) -> int:
 
 def choose_working_set(design: Design, request: Request, expected: int, held: Ints) -> Ints:
     """`expected` is how many features are likely to enter. The `held` set is kept while it will do."""
-    active = np.intersect1d(request.start.features, request.survivors, assume_unique=True)
+    active = common(request.start.features, request.survivors)
     nearest, distances = request.answer.nearest, request.answer.distances
-    usable = np.isin(nearest, request.survivors) & ~np.isin(nearest, active)
+    usable = among(nearest, request.survivors) & ~among(nearest, active)
     candidates, distances = nearest[usable], distances[usable]
     # Without a ridge, one of several identical columns serves for all, and the others would make the Hessian singular.
     if request.attempt < _TRUSTED_ATTEMPTS and not design.stats.ridge.any():
@@ -38,10 +39,10 @@ def choose_working_set(design: Design, request: Request, expected: int, held: In
     if request.attempt:
         room = min(int((distances < 0).sum()), max(len(active), _LEAST_VIOLATORS)) + room * request.attempt
     else:
-        held = np.intersect1d(held, request.survivors, assume_unique=True)
-        if len(held) <= len(active) + 2 * room and np.isin(np.append(active, candidates[: room // 2]), held).all():
+        held = common(held, request.survivors)
+        if len(held) <= len(active) + 2 * room and among(np.append(active, candidates[: room // 2]), held).all():
             return held
-    return np.union1d(active, candidates[:room])
+    return union(active, candidates[:room])
 
 
 def _first_of_their_kind(design: Design, active: Ints, candidates: Ints) -> Ints:
@@ -52,4 +53,4 @@ def _first_of_their_kind(design: Design, active: Ints, candidates: Ints) -> Ints
     ordered = signatures[by_signature]
     starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > _SAME_SIGNATURE * ordered)
     priority = np.concatenate([np.full(len(active), -1), candidates])[by_signature]
-    return np.flatnonzero(np.isin(candidates, np.minimum.reduceat(priority, starts) if len(starts) else []))
+    return np.flatnonzero(among(candidates, np.sort(np.minimum.reduceat(priority, starts)) if len(starts) else starts))
