@@ -5,7 +5,7 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import cohorts, costs, front, models, paper, races, trials
+from benchmarks import baseline, cohorts, costs, front, models, paper, races, trials
 from benchmarks.bench import ROOT, Bench
 
 SUITES = {
@@ -26,9 +26,10 @@ SUITES = {
     "kills": trials.kills,
     "workers": trials.workers,
     "paper": paper.paper,
+    "baseline": baseline.baseline,
 }
-_ON_REQUEST = "cohorts", "logistic", "models", "rejection", "paper"
-_WITH_NAMED_ROWS = "rough", "same-gap", "cohorts", "paper"
+_ON_REQUEST = "cohorts", "logistic", "models", "rejection", "paper", "baseline"
+_WITH_NAMED_ROWS = "rough", "same-gap", "cohorts", "paper", "baseline"
 
 
 def main() -> None:
@@ -60,6 +61,7 @@ def main() -> None:
     )
     parser.add_argument("--scale", type=float, default=1, help="below 1, a small trial of the suites with cohorts")
     parser.add_argument("--resume", action="store_true", help="take the paper's finished trials from the work folder")
+    parser.add_argument("--baseline", type=path, help="another checkout of dpc, for the baseline suite")
     given = vars(parser.parse_args())
     suites = given.pop("suites") or [name for name in SUITES if name not in _ON_REQUEST]
     if unknown := set(suites) - SUITES.keys():

@@ -50,6 +50,9 @@ class Bench:
     rivals: Sequence[str]
     scale: float
     resume: bool
+    baseline: Path | None = None
+    checkout: Path | None = None
+    """Whose dpc runs, if not the installed one."""
 
     def chosen(self, names: Sequence[str]) -> list[str]:
         """The rows whose names begin as one of `only` does, going by letters and digits alone."""
@@ -64,6 +67,8 @@ class Bench:
 
     def start(self, line: str, *paths: object, **environment: str) -> subprocess.Popen[str]:
         environment["PYTHONDONTWRITEBYTECODE"] = ""  # as after any install
+        if self.checkout:
+            environment["PYTHONPATH"] = str(self.checkout)
         command = [sys.executable, "-m", "dpc_cli", *line.split(), *map(str, paths)]
         return subprocess.Popen(command, cwd=self.work, stdout=subprocess.PIPE, text=True, env=os.environ | environment)
 
