@@ -1,5 +1,6 @@
 """A meeting point for threads inside a kernel, a thousand times quicker than handing work over through Python."""
 
+import time
 from typing import Any
 
 from llvmlite import ir
@@ -11,6 +12,7 @@ from dpc_cli.base.arrays import Ints
 from dpc_cli.base.jit import INTERPRETED, inner_helper
 
 _SPINS = 2000  # a few microseconds; a thread that is later than that has probably lost its core, and needs ours
+_CLOCK = time.CLOCK_MONOTONIC
 
 
 @intrinsic
@@ -39,6 +41,20 @@ def _give_way(_typing: Any) -> Any:
     return types.int32(), generate
 
 
+@intrinsic
+def _microseconds(_typing: Any) -> Any:
+    def generate(_context: Any, builder: Any, _signature: Any, _values: Any) -> Any:
+        long, short = ir.IntType(64), ir.IntType(32)
+        parts = cgutils.alloca_once(builder, long, 2)  # seconds and nanoseconds
+        signature = ir.FunctionType(short, [short, parts.type])
+        builder.call(cgutils.get_or_insert_function(builder.module, signature, "clock_gettime"), [short(_CLOCK), parts])
+        seconds, nanoseconds = (builder.load(builder.gep(parts, [long(k)])) for k in range(2))
+        return builder.add(builder.mul(seconds, long(10**6)), builder.udiv(nanoseconds, long(1000)))
+
+    return types.int64(), generate
+
+
+microseconds: Any = _microseconds
 arrive: Any = _arrive
 arrivals: Any = _arrivals
 give_way: Any = _give_way

@@ -4,7 +4,7 @@ import contextlib
 import math
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from dpc_cli.base.errors import DpcError, InputError
@@ -12,7 +12,7 @@ from dpc_cli.base.errors import DpcError, InputError
 _UNITS = "KMGTPE"
 
 
-def available_threads(root: Path = Path("/")) -> int:
+def available_threads(root: Path = Path("/"), rounded: Callable[[float], int] = math.ceil) -> int:
     """The smallest of CPU affinity, the cgroup's quota, SLURM_CPUS_PER_TASK and OMP_NUM_THREADS."""
     limits = [len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1]
     for variable in ("SLURM_CPUS_PER_TASK", "OMP_NUM_THREADS"):
@@ -22,7 +22,7 @@ def available_threads(root: Path = Path("/")) -> int:
             f"{_read(folder / 'cpu.cfs_quota_us')} {_read(folder / 'cpu.cfs_period_us')}"
         )
         if len(quota) == 2:
-            limits.append(math.ceil(quota[0] / quota[1]))
+            limits.append(rounded(quota[0] / quota[1]))
     return min(limits)
 
 

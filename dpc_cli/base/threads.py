@@ -5,6 +5,7 @@ them side by side. Only work that cannot be split is handed to BLAS's own thread
 """
 
 import itertools
+import math
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent import futures
@@ -16,8 +17,8 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from dpc_cli.base.arrays import Floats
+from dpc_cli.base.handover import Worker
 from dpc_cli.base.limits import available_threads
-from dpc_cli.base.worker import Worker
 
 Item = TypeVar("Item")
 Value = TypeVar("Value")
@@ -46,7 +47,9 @@ def _blas() -> ThreadpoolController:
 def using(threads: int | None) -> Iterator[None]:
     """Run the enclosed work on so many threads; None means as many as this process is allowed."""
     with _blas().limit(limits=1):
-        before, workers = _team.workers, [Worker() for _ in range((threads or available_threads()) - 1)]
+        threads = threads or available_threads()
+        may_linger = 1 < threads <= available_threads(rounded=math.floor)  # or it would use up a quota, to no purpose
+        before, workers = _team.workers, [Worker(may_linger) for _ in range(threads - 1)]
         _team.workers = workers
         try:
             yield

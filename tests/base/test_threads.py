@@ -3,11 +3,16 @@ import time
 
 import pytest
 
-from dpc_cli.base import threads, worker
+from dpc_cli.base import handover, threads
 
 
 def running():
     return [thread for thread in threading.enumerate() if thread.name.startswith("dpc")]
+
+
+@pytest.fixture(autouse=True)
+def many_cores(monkeypatch):
+    monkeypatch.setattr(threads, "available_threads", lambda **_: 8)
 
 
 @pytest.mark.parametrize("n_threads", [1, 2, 5])
@@ -20,7 +25,7 @@ def test_every_item_is_done_once_whether_workers_sleep_or_linger(n_threads):
 
     before = running()
     with threads.using(n_threads):
-        for turn in range(3 * worker._BUSY):
+        for turn in range(3 * handover._PLAIN_JOBS):
             seen, items = [], range(turn, turn + turn % 7)
             assert threads.each(square, items) == [item**2 for item in items]
             assert sorted(seen) == list(items)
@@ -34,8 +39,20 @@ def test_every_item_is_done_once_whether_workers_sleep_or_linger(n_threads):
 def test_items_that_wait_for_each_other_get_a_thread_each():
     meeting = threading.Barrier(3, timeout=60)
     with threads.using(3):
-        for _ in range(2 * worker._BUSY):
+        for _ in range(2 * handover._PLAIN_JOBS):
             assert sorted(threads.each(lambda _: meeting.wait(), range(3))) == [0, 1, 2]
+
+
+@pytest.mark.parametrize(("cores", "crowded"), [(1, False), (2, False), (2, True)])
+def test_no_lingering_without_a_core_to_spare(cores, crowded, monkeypatch):
+    calls, turns = [], 3 * handover._PLAIN_JOBS
+    monkeypatch.setattr(threads, "available_threads", lambda **_: cores)
+    monkeypatch.setattr(handover, "_linger", lambda *arguments: calls.append(arguments) or not crowded)
+    meeting = threading.Barrier(2, timeout=60)
+    with threads.using(2):
+        for _ in range(turns):
+            threads.each(lambda _: meeting.wait(), range(2))
+    assert len(calls) == 0 if cores == 1 else 0 < len(calls) < 20 if crowded else len(calls) > turns
 
 
 def test_the_first_error_is_raised_and_the_pool_goes_on():
