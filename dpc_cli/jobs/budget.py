@@ -21,6 +21,10 @@ _PASS_SHARE = 16  # a block is held several times over, in several types, as it 
 _LEAST_PASS_BLOCK, _MOST_PASS_BLOCK = 2e6, 32e6  # bytes; smaller reads are slow, and larger ones no faster
 
 
+class TooLittleMemory(InputError):
+    """For one process."""
+
+
 @dataclass(frozen=True)
 class Budget:
     read_width: int
@@ -50,13 +54,15 @@ def plan_memory(
     fixed = PROGRAM + copies * (per_problem + covariates + threads.count() * _BLOCK)
     spare = (limit - fixed) / copies
     wanted = max(LEAST_WORKING, x_bytes * max(share, file.loading_share), 3 * plain * unpacked_bytes)
-    if spare - x_bytes / copies >= min(wanted, _MOST_WORKING * unpacked_bytes):
+    wanted = min(wanted, _MOST_WORKING * unpacked_bytes)
+    if spare - x_bytes / copies >= wanted:
         return Budget(0, spare - x_bytes / copies)
     if spare < LEAST_WORKING:
-        raise InputError(
-            f"{data.origin}: a job with {stacked:,} samples and {d:,} features would need "
-            f"{format_size(fixed + copies * LEAST_WORKING)} of memory even with X streamed from disk "
-            f"({format_size(fixed + (1 + share) * x_bytes)} to hold it), but the limit is {format_size(limit)}"
+        least, held = fixed + copies * LEAST_WORKING, fixed + x_bytes + copies * wanted
+        streaming = f" with X streamed from disk, and {format_size(held)} with X in memory" if held > least else ""
+        raise TooLittleMemory(
+            f"{data.origin}: this job would need {format_size(min(least, held))}{streaming}, "
+            f"but the limit on memory is {format_size(limit)}"
         )
     per_feature = max(matrix.nbytes for matrix in file.stored) / data.n_features + 8 * n_tasks * MAX_WAITING
     return Budget(max(1, int(_BLOCK / per_feature)), spare)

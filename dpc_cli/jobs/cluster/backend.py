@@ -10,13 +10,14 @@ import distributed
 
 from dpc_cli.base import threads
 from dpc_cli.base.errors import InputError
+from dpc_cli.base.limits import format_size
 from dpc_cli.design.cohorts import arrange_samples
 from dpc_cli.design.fingerprint import fingerprint
 from dpc_cli.engine.problem import Problem
 from dpc_cli.formats.checkpoint import decode_record
 from dpc_cli.formats.loading import streamed
 from dpc_cli.formats.taskfile import TaskFile
-from dpc_cli.jobs.budget import block_bytes, plan_memory
+from dpc_cli.jobs.budget import PROGRAM, TooLittleMemory, block_bytes, plan_memory
 from dpc_cli.jobs.cluster.calls import Call
 from dpc_cli.jobs.cluster.connection import Connection, connect
 from dpc_cli.jobs.cluster.store import ShardedStore
@@ -32,7 +33,7 @@ from dpc_cli.model.records import Record
 class ClusterBackend:
     def __init__(self, connection: Connection, recipe: Recipe, file: TaskFile, working_memory: float) -> None:
         self._connection, self._recipe = connection, recipe
-        self.data = streamed(file, block_bytes(working_memory), results_per_feature=len(file.data.tasks))
+        self.data = streamed(file, block_bytes(PROGRAM + working_memory), results_per_feature=len(file.data.tasks))
         self.paths = Paths(working_memory)
         self._taking_turns: list[str] = []
         self._store = self._sharded()
@@ -98,9 +99,16 @@ class ClusterBackend:
 def cluster_backend(job: Job, file: TaskFile) -> Iterator[ClusterBackend]:
     assert job.cluster is not None
     # Local workers share this machine's allowance with this process. Remote ones have their own.
-    memory = job.memory / (1 + (job.cluster.workers or 0))
-    working = plan_memory(file, memory, n_features=0).working
+    n_processes = 1 + (job.cluster.workers or 0)
+    memory = job.memory / n_processes
     worker_memory = memory if job.cluster.workers else None
     recipe = Recipe(job.data.resolve(), job.transpose, job.model, worker_memory, fingerprint(file.data, 0))
-    with connect(job.cluster, threads.count()) as connection:
-        yield ClusterBackend(connection, recipe, file, working)
+    try:
+        working = plan_memory(file, memory, n_features=0).working
+        with connect(job.cluster, threads.count()) as connection:
+            yield ClusterBackend(connection, recipe, file, working)
+    except TooLittleMemory as error:
+        if not job.cluster.workers:
+            raise
+        whole = f"--workers {job.cluster.workers} divides {format_size(job.memory)} among {n_processes} processes"
+        raise TooLittleMemory(f"{error}. That is for each process: {whole}") from None

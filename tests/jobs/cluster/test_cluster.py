@@ -126,3 +126,11 @@ def test_an_unreachable_or_empty_scheduler_is_an_error(small, dpc, refused, monk
             "no worker"
             in dpc(f"path --data small.h5 --worker-wait 1 --scheduler {empty.scheduler_address}", status=1).err
         )
+
+
+def test_local_workers_need_no_more_memory_each_than_one_process(dpc, refused):
+    write()
+    line = f"path {OPTIONS} --grid 3 --threads 2"
+    refused(f"{line} --workers 2 --max-memory 600M", "in.h5", "limit on memory is 200 MB", "600 MB among 3 processes")
+    dpc(f"{line} --workers 2 --max-memory 1020M --out r.h5")
+    dpc("verify r.h5 --data in.h5")
