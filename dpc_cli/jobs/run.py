@@ -125,4 +125,5 @@ def _seconds_saved(checkpoint: Checkpoint) -> float:
 
 def _parting_words(checkpoint: Checkpoint) -> str:
     checkpoint.sync()
-    return f"saved {counted(checkpoint.count(), 'solved value')} of λ; run again with --resume to continue"
+    over = f" over {len(checkpoint.tracks)} paths" if len(checkpoint.tracks) > 1 else ""
+    return f"saved {counted(checkpoint.count(), 'solved value')} of λ{over}; run again with --resume to continue"
