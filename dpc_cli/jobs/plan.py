@@ -34,8 +34,7 @@ class Plan:
 
 def make_plan(job: Work, header: Header, selection: Selection | None, backend: Backend) -> Plan:
     """It enters the grids in the header, unless those of an interrupted run are there."""
-    problem = backend.problem(job.model)
-    overview, n_features, models = problem.store.overview, problem.data.n_features, job.models
+    overview, models = backend.problem(job.model).store.overview, job.models
     if "grids" not in header:
         maxima: dict[float, float] = {}
         for model in models:  # a ridge has no slope at W = 0, so it leaves λ_max alone
@@ -55,7 +54,7 @@ def make_plan(job: Work, header: Header, selection: Selection | None, backend: B
         full_data_first=first,
         selection=selection,
         options=job.solver,
-        n_features=n_features,
+        n_features=backend.data.n_features,
         with_survivors=job.command == "screen",
         baseline=job.baseline,
         quota=selection.quota(overview.n_usable) if selection else None,
