@@ -31,6 +31,12 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.fixture(autouse=True)
+def _as_if_large(monkeypatch):
+    """Nearly all problems here are so small that they would never meet a shortlist or a pass in float32."""
+    monkeypatch.setattr("dpc_cli.design.scaled._SMALL", 0)
+
+
 @pytest.fixture
 def dpc(capsys):
     """Run a command line in this process, and insist on its exit status."""

@@ -9,11 +9,12 @@ def among(values: Ints, members: Ints) -> Mask:
     """Which of the values, in any order, are members."""
     if not len(members):
         return np.zeros(len(values), bool)
-    return np.asarray(members.take(members.searchsorted(values), mode="clip") == values)
+    found: Mask = members.take(members.searchsorted(values), mode="clip") == values
+    return found
 
 
 def common(first: Ints, second: Ints) -> Ints:
-    short, long = sorted((first, second), key=len)
+    short, long = (first, second) if len(first) <= len(second) else (second, first)
     return short[among(short, long)]
 
 
@@ -23,13 +24,15 @@ def without(values: Ints, members: Ints) -> Ints:
 
 def union(*parts: Ints) -> Ints:
     """The parts may be in any order, but ascending ones are only merged."""
-    merged = np.sort(np.concatenate(parts), kind="stable")
-    first = np.ones(len(merged), bool)
-    first[1:] = merged[1:] != merged[:-1]
+    merged = np.concatenate(parts)
+    merged.sort(kind="stable")
+    first = np.empty(len(merged), bool)
+    first[:1], first[1:] = True, merged[1:] != merged[:-1]
     return merged[first]
 
 
 def matches(values: Ints, members: Ints) -> tuple[Ints, Ints]:
     """Where the values are that are members, and where those are among the members."""
-    found = np.flatnonzero(among(values, members))
-    return found, members.searchsorted(values[found])
+    places = members.searchsorted(values)
+    (found,) = (members.take(places, mode="clip") == values).nonzero() if len(members) else (places[:0],)
+    return found, places[found]

@@ -7,7 +7,7 @@ files apart that differ by accident; it is no defence against forgery.
 import hashlib
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.arrays import Ints
 from dpc_cli.base.parallel import threads

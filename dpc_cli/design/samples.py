@@ -162,7 +162,7 @@ def arrange_samples(data: TaskSet, model: ModelOptions) -> Samples:
         tasks_of_matrix=tuple(map(slice, bounds[:-1].tolist(), bounds[1:].tolist())),
         offsets=offsets,
         loss=loss,
-        penalty=Penalty(model.l1_share),
+        penalty=Penalty(float(model.l1_share)),
         response_scale=scales[order],
         intercept=model.intercept,
         free_spreads=np.array(spreads).T / scales[order],

@@ -7,6 +7,7 @@ correlations, and only the norms and the copies in a subproblem have to apply it
 
 import itertools
 from dataclasses import dataclass, fields, replace
+from functools import cached_property
 from typing import cast
 
 import numpy as np
@@ -18,6 +19,8 @@ from dpc_cli.design.matrices.packed import is_long
 from dpc_cli.design.matrices.protocol import Matrix, Source
 from dpc_cli.design.samples import Samples, TaskGroup
 from dpc_cli.model.iterate import Iterate
+
+_SMALL = 2e6  # multiply-adds
 
 
 @dataclass(frozen=True)
@@ -67,9 +70,14 @@ class Design:
     def features(self) -> Ints:
         return self.stats.features
 
-    @property
+    @cached_property
     def in_memory(self) -> bool:
         return not any(source.read_width for source in self.sources)
+
+    @property
+    def is_small(self) -> bool:
+        """Whether a pass takes no longer than the Python around it, so that nothing is gained by sparing one."""
+        return self.in_memory and len(self.features) * len(self.samples.y) <= _SMALL
 
     @property
     def nbytes(self) -> int:
@@ -77,7 +85,7 @@ class Design:
         return stats + sum(source.nbytes for source in self.sources)
 
     def positions(self, features: Ints) -> Ints:
-        return np.searchsorted(self.features, features)
+        return self.stats.features.searchsorted(features)
 
     def take(self, features: Ints) -> "Design":
         """A design in memory, of these ascending features alone."""
@@ -120,10 +128,10 @@ class Design:
     def matrix(self, group: TaskGroup) -> Matrix:
         return cast(Matrix, self.sources[group.matrix])
 
-    @property
+    @cached_property
     def estimate_error(self) -> float:
         """0 where estimates are not worth taking."""
-        worth = any(is_long(source.shape[0]) for source in self.sources)
+        worth = any(is_long(source.shape[0]) for source in self.sources) and not self.is_small
         return max(cast(Matrix, source).estimate_error for source in self.sources) if worth else 0.0
 
     def columns(self, number: int, positions: Ints) -> Floats:

@@ -37,7 +37,9 @@ def solve_batch(course: Course, state: PathState) -> Batch:
     if shortlist is None:
         whole = problem.store.resident
         size = shortlist_size(problem, len(state.start.iterate.features), state.margin, options.memory)
-        if whole is not None and (options.solver == "bcd" or _LEAST_SAVING * size > len(whole.features)):
+        if whole is not None and (
+            options.solver == "bcd" or whole.is_small or _LEAST_SAVING * size > len(whole.features)
+        ):
             return Batch([_solve(course, state, whole)], None, certified=True)
         began = time.perf_counter()
         shortlist = Shortlist.around(problem, state.start.query, state.start.answer, size)

@@ -7,7 +7,7 @@ for tasks whose passes over X would outweigh the solving, such as 20,000 × 500.
 from dataclasses import replace
 
 import numpy as np
-from scipy.linalg.lapack import dpstrf
+import scipy
 
 from dpc_cli.base.arrays import Floats
 from dpc_cli.base.parallel import threads
@@ -86,7 +86,7 @@ def _square_root(gram: Floats) -> Floats:
     """R with R·Rᵀ = gram: row j stands for vector j. The vectors may be dependent or zero."""
     lengths = np.sqrt(np.maximum(gram.diagonal(), 0.0))
     safe = np.where(lengths > 0, lengths, 1.0)
-    factor, pivots, rank, _ = dpstrf((gram / safe / safe[:, None]).T, lower=False, overwrite_a=True)
+    factor, pivots, rank, _ = scipy.linalg.lapack.dpstrf((gram / safe / safe[:, None]).T, lower=False, overwrite_a=True)
     root = np.zeros_like(gram)
     root[pivots - 1, :rank] = np.tril(factor.T)[:, :rank]
     root *= lengths[:, None]

@@ -68,7 +68,7 @@ def _point(course: Course, units: Units, step: Step) -> PathPoint:
         survivors, final = union(survivors, free), union(final, free)
     return PathPoint(
         lam=lam,
-        model=units.model(step.design, iterate),
+        model=units.model(step.design, iterate, step.swept.answer.nearest),
         objective=objective.primal(iterate, lam),
         duality_gap=objective.gap(iterate, lam, step.swept.answer.dual_norm),
         converged=step.swept.meets(objective, lam, course.options.tol),

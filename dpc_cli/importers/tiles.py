@@ -12,7 +12,8 @@ import numpy as np
 import scipy.sparse
 
 from dpc_cli.base.arrays import Floats, Ints, Mask, Numbers
-from dpc_cli.design.matrices.packed import PackedMatrix, code_counts
+from dpc_cli.design.matrices.packed import PackedMatrix
+from dpc_cli.design.matrices.packed_kernels import code_counts
 
 Tile = Any
 MISSING = -127  # bed-reader's marker

@@ -48,7 +48,16 @@ class Iterate:
     def norms(self) -> Floats:
         return row_norms(self.W)
 
-    @property
+    @cached_property
+    def total_norm(self) -> float:
+        return float(self.norms.sum())
+
+    @cached_property
+    def total_size(self) -> float:
+        """‖W‖₁"""
+        return float(np.abs(self.W).sum())
+
+    @cached_property
     def ridge_term(self) -> float:
         """The squared length of the ridge's rows of the residual."""
         return float(self.ridge @ self.norms**2)
@@ -59,13 +68,7 @@ class Iterate:
 
     def rows(self, features: Ints) -> Floats:
         """The rows of W for any features, in their order."""
-        return self._lay_out(self.W, features)
-
-    def norms_at(self, features: Ints) -> Floats:
-        return self._lay_out(self.norms, features)
-
-    def _lay_out(self, values: Floats, features: Ints) -> Floats:
-        out = np.zeros((len(features), *values.shape[1:]))
+        out = np.zeros((len(features), self.W.shape[1]))
         there, here = matches(features, self.features)
-        out[there] = values[here]
+        out[there] = self.W[here]
         return out

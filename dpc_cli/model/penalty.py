@@ -25,10 +25,8 @@ class Penalty:
     l1_share: float = 0.0
 
     def value(self, iterate: Iterate) -> float:
-        return float(self.of_rows(iterate.W, iterate.norms).sum())
-
-    def of_rows(self, W: Floats, norms: Floats) -> Floats:
-        return (1 - self.l1_share) * norms + self.l1_share * np.abs(W).sum(axis=1) if self.l1_share else norms
+        share = self.l1_share
+        return (1 - share) * iterate.total_norm + share * iterate.total_size if share else iterate.total_norm
 
     def dual_norms(self, correlations: Floats) -> Floats:
         """Of each column of the T × d correlations; √g_l if α is 0. θ is feasible if none of M(θ)'s is above 1."""
@@ -44,6 +42,11 @@ class Penalty:
 
     def thresholds(self, lam: float) -> Thresholds:
         return lam * self.l1_share, lam * (1 - self.l1_share)
+
+
+def soften(values: Floats, threshold: float) -> Floats:
+    """Move each towards 0 by the threshold, but not past it."""
+    return values - values.clip(-threshold, threshold) if threshold else values
 
 
 @inner_helper

@@ -93,13 +93,16 @@ def test_calls_that_overlap_restore_the_limit():
 
 WIDE_INTEGERS = """
 import ctypes, sys
-import numba.extending
+import numba
 import numpy as np
+from scipy.linalg import cython_blas, cython_lapack
 
-library = ctypes.CDLL(sys.argv[1])
-numba.extending.get_cython_function_address = lambda module, name: ctypes.cast(
-    getattr(library, f"scipy_{name}_64_", None) or getattr(library, f"{name}_64_"), ctypes.c_void_p
-).value
+library, capsule = ctypes.CDLL(sys.argv[1]), ctypes.pythonapi.PyCapsule_New
+capsule.restype, capsule.argtypes = ctypes.py_object, [ctypes.c_void_p] * 3
+for module in (cython_blas, cython_lapack):
+    names = module.__pyx_capi__
+    found = {name: getattr(library, f"scipy_{name}_64_", getattr(library, f"{name}_64_", 0)) for name in names}
+    module.__pyx_capi__ = {name: capsule(routine, None, None) for name, routine in found.items() if routine}
 from dpc_cli.base.kernels import blas
 
 @numba.njit
@@ -108,13 +111,19 @@ def work(A, K, product, rows):
     blas.multiply(A, A, True, product, 0.0)
     statuses = blas.cholesky(-product), blas.cholesky(K)
     blas.cholesky_solve(K, rows)
-    blas.invert_from_cholesky(K)
+    blas.whiten(K, A)
+    for i in range(5):
+        for j in range(5):
+            K[i, j] = product[i, j]
+    blas.invert_symmetric(K)
     return statuses
 
 A = np.random.default_rng(0).standard_normal((5, 9))
 K, product, rows = np.zeros((5, 5)), np.zeros((5, 5)), A.T.copy()
-assert work(A, K, product, rows) == (False, True) and np.allclose(product, A @ A.T)
-assert np.allclose(rows @ product, A.T) and np.allclose(np.triu(K), np.triu(np.linalg.inv(product)))
+white = A.copy()
+assert work(white, K, product, rows) == (False, True) and np.allclose(product, A @ A.T)
+assert np.allclose(rows @ product, A.T) and np.allclose(K, np.linalg.inv(product))
+assert np.allclose(white @ white.T, np.eye(5))
 """
 
 

@@ -54,7 +54,11 @@ def test_options_alone_and_together_agree_with_cvxpy(case, solver, sparse):
 
 @pytest.mark.parametrize(
     ("step", "case"),
-    [("descent", "all"), *((step, case) for step in ("descent", "wide", "tall") for case in ("weights", "all but ℓ1"))],
+    [
+        ("descent", "all"),
+        ("own", "all"),
+        *((step, case) for step in ("descent", "own", "wide", "tall") for case in ("weights", "all but ℓ1")),
+    ],
 )
 def test_every_step_does_so_on_shared_genotypes(step, case, monkeypatch):
     forced = Choice(math.inf, True, None) if step == "descent" else Choice(0, True, step)

@@ -22,7 +22,7 @@ def test_the_dual_norm_solves_its_equation_and_is_attained(share):
         )
         assert norm == pytest.approx(root * np.abs(m).max(), rel=1e-12)
         W = penalty.steepest(m[:, None])
-        assert W[0] @ m == pytest.approx(norm * penalty.of_rows(W, row_norms(W))[0], rel=1e-6)
+        assert W[0] @ m == pytest.approx(norm * ((1 - share) * row_norms(W)[0] + share * np.abs(W).sum()), rel=1e-6)
 
 
 def test_zero_and_nan():

@@ -6,25 +6,51 @@ SciPy may be built with integers of 32 or 64 bits. All are passed by reference a
 a little-endian machine, a routine that takes 32 then reads and writes the half that matters.
 """
 
+import contextlib
 import ctypes
+import importlib.util
+import os
+import sys
+from importlib.machinery import PathFinder
 from typing import Any
 
 import numpy as np
+import scipy
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import get_cython_function_address, intrinsic
+from numba.extending import intrinsic
 
 from dpc_cli.base.arrays import Floats
-from dpc_cli.base.kernels.jit import INTERPRETED, helper
+from dpc_cli.base.kernels.jit import INTERPRETED, helper, kernel
 
-_ROUTINES = {"blas": ("gemm", "gemv", "syrk", "trsv"), "lapack": ("potrf", "potri", "potrs", "trtri")}
+_ROUTINES = {"blas": ("gemm", "gemv", "syrk", "trsm", "trsv"), "lapack": ("potrf", "potri", "potrs")}
+
+
+def _exports(library: str) -> Any:
+    """Of one of SciPy's modules of routines. It is loaded alone, since its package takes a fifth of the start-up."""
+    name = f"scipy.linalg.cython_{library}"
+    if "scipy.linalg" not in sys.modules:
+        with contextlib.suppress(Exception):
+            spec: Any = PathFinder.find_spec(name, [os.path.join(os.path.dirname(scipy.__file__), "linalg")])
+            spec.loader.exec_module(module := importlib.util.module_from_spec(spec))
+            if "scipy.linalg" not in sys.modules:
+                sys.modules.pop(name, None)  # so that a later import of the package gives it its place there
+            return module.__pyx_capi__
+    return importlib.import_module(name).__pyx_capi__
+
+
+_label = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(("PyCapsule_GetName", ctypes.pythonapi))
+_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)(
+    ("PyCapsule_GetPointer", ctypes.pythonapi)
+)
 for _library, _routines in _ROUTINES.items():
+    _capsules = _exports(_library)
     for _name in (prefix + routine for prefix in "sd" for routine in _routines):
-        binding.add_symbol(f"dpc_{_name}", get_cython_function_address(f"scipy.linalg.cython_{_library}", _name))
+        binding.add_symbol(f"dpc_{_name}", _pointer(_capsules[_name], _label(_capsules[_name])))
 
-PLAIN, TRANSPOSED, _LOWER = ord("N"), ord("T"), ord("L")
-_STRIP = 16  # rows: two vector registers of float64, and little of the lower triangle is computed in vain
+PLAIN, TRANSPOSED, _LOWER, _RIGHT = map(ord, "NTLR")
+_MIRRORED = 32  # rows and columns at a time, so that reading by columns stays in the cache
 
 
 @intrinsic(prefer_literal=True)
@@ -89,16 +115,6 @@ def add_gram(matrix: Floats, of_rows: bool, out: Floats, keep: float) -> None:
 
 
 @helper
-def add_small_gram(matrix: Floats, out: Floats, keep: float) -> None:
-    """`add_gram` of the columns, in strips. For small matrices `gemm` skips the packing that slows `syrk`."""
-    n, depth, step = out.shape[0], matrix.shape[0], stride(matrix)
-    for top in range(0, n, _STRIP):
-        right, corner = matrix[:, top:], out[top:, top:]
-        shape = n - top, min(_STRIP, n - top), depth
-        fortran("gemm", (PLAIN, TRANSPOSED, *shape, 1.0, right, step, right, step, keep, corner, stride(out)))
-
-
-@helper
 def cholesky(matrix: Floats) -> bool:
     """Overwrite the upper triangle with U, where matrix = UᵀU. False unless it is positive definite."""
     status = np.zeros(1, np.int64)
@@ -117,15 +133,26 @@ def cholesky_solve(factor: Floats, rows: Floats) -> None:
         fortran("potrs", (_LOWER, factor.shape[0], rows.shape[0], factor, stride(factor), rows, stride(rows), status))
 
 
-@helper
-def invert_from_cholesky(factor: Floats) -> None:
-    """Overwrite U with the upper triangle of (UᵀU)⁻¹."""
-    status = np.zeros(1, np.int64)
-    fortran("potri", (_LOWER, factor.shape[0], factor, stride(factor), status))
+@kernel
+def invert_symmetric(matrix: Floats) -> bool:
+    """Overwrite the upper triangle, and the lower, with its inverse. False unless it is positive definite.
+
+    There may be more columns than rows, which are left alone.
+    """
+    size, status = len(matrix), np.zeros(1, np.int64)
+    if not cholesky(matrix[:, :size]):
+        return False
+    fortran("potri", (_LOWER, size, matrix, stride(matrix), status))
+    for top in range(0, size, _MIRRORED):
+        for left in range(0, top + 1, _MIRRORED):
+            for i in range(top, min(top + _MIRRORED, size)):
+                for j in range(left, min(left + _MIRRORED, i)):
+                    matrix[i, j] = matrix[j, i]
+    return True
 
 
 @helper
-def invert_triangle(factor: Floats) -> None:
-    """Overwrite U with U⁻¹."""
-    status = np.zeros(1, np.int64)
-    fortran("trtri", (_LOWER, PLAIN, factor.shape[0], factor, stride(factor), status))
+def whiten(factor: Floats, rows: Floats) -> None:
+    """Overwrite the rows R with U⁻ᵀR, whose Gram matrix of columns is Rᵀ(UᵀU)⁻¹R."""
+    shape = rows.shape[1], rows.shape[0]
+    fortran("trsm", (_RIGHT, _LOWER, TRANSPOSED, PLAIN, *shape, 1.0, factor, stride(factor), rows, stride(rows)))

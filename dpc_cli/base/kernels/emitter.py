@@ -9,6 +9,7 @@ from numba.core import cgutils
 
 TILE_VECTORS = 8
 """With 32 registers, 3 × 8 sums leave room for the operands. With 16, a tile is taken in two halves."""
+_SHORT, _AHEAD = 1024, 256  # bytes: of a column that is fetched whole, and ahead within a longer one
 _PERMUTES = {
     (512, True): "avx512.vpermilvar.ps.512",
     (512, False): "avx512.permvar.df.512",
@@ -26,7 +27,8 @@ class Emitter:
         self.builder, self.real = builder, context.get_value_type(real)
         self.lanes = self.bits // real.bitwidth
         self.vector = ir.VectorType(self.real, self.lanes)
-        self.packed = kinds[0].dtype == types.uint32
+        self.stored, self.packed = kinds[0].dtype, kinds[0].dtype == types.uint32
+        self._stored = context.get_value_type(self.stored)
         self.arguments = [
             context.make_array(kind)(context, builder, value)
             if isinstance(kind, types.Array)
@@ -60,23 +62,36 @@ class Emitter:
             vector = self.builder.fadd(*(self._shuffle(vector, [*range(at, at + half)]) for at in (0, half)))
         return self.builder.extract_element(vector, ir.IntType(32)(0))
 
-    def table(self, tables: Any, number: Any) -> Any:
+    def table(self, tables: Any, column: Any) -> Any:
+        row = self.row(tables, column)
         if not self.packed:
-            return None
-        return self.builder.load(
-            self._pointer(self.row(tables, number), number.type(0), ir.VectorType(self.real, 4)), align=1
-        )
+            return self.splat(self.builder.load(row))
+        return self.builder.load(self._pointer(row, column.type(0), ir.VectorType(self.real, 4)), align=1)
 
     def entries(self, row: Any, table: Any, at: Any) -> Any:
         """One vector of a column's values, from sample `at` on."""
         if not self.packed:
-            return self.load(row, at)
+            values = self.builder.load(self._pointer(row, at, ir.VectorType(self._stored, self.lanes)), align=1)
+            if isinstance(self.stored, types.Integer):
+                values = (self.builder.sitofp if self.stored.signed else self.builder.uitofp)(values, self.vector)
+            elif self._stored != self.real:
+                values = self.builder.fpext(values, self.vector)
+            return self.builder.fsub(values, table)
         builder, single = self.builder, self.real == ir.FloatType()
         word = builder.load(builder.gep(row, [builder.lshr(at, at.type(4))]))
         if self.lanes < 16:
             word = builder.lshr(
                 word, builder.trunc(builder.shl(builder.and_(at, at.type(15)), at.type(1)), ir.IntType(32))
             )
+        if (self.bits, single) == (256, False):  # a number is looked up as two halves
+            halves = ir.VectorType(ir.FloatType(), 8)
+            doubled = ir.VectorType(word.type, 1)(None)
+            doubled = self._shuffle(builder.insert_element(doubled, builder.add(word, word), word.type(0)), [0] * 8)
+            codes = builder.lshr(doubled, doubled.type([lane // 2 * 2 for lane in range(8)]))
+            codes = builder.or_(builder.and_(codes, codes.type([6] * 8)), codes.type([0, 1] * 4))
+            signature = ir.FunctionType(halves, [halves, codes.type])
+            function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx2.permps")
+            return builder.bitcast(builder.call(function, [builder.bitcast(table, halves), codes]), self.vector)
         codes = self.splat(word if single else builder.zext(word, ir.IntType(64)))
         codes = builder.lshr(codes, codes.type([2 * lane for lane in range(self.lanes)]))
         if permute := _PERMUTES.get((self.bits, single)):
@@ -90,6 +105,26 @@ class Emitter:
         levels = [self._shuffle(table, [code] * self.lanes) for code in range(4)]
         return builder.select(
             high, builder.select(low, levels[3], levels[2]), builder.select(low, levels[1], levels[0])
+        )
+
+    def fetch_ahead(self, entries: Any, columns: Any, j: Any, at: Any, lead: int) -> None:
+        """Ask the cache for what is read soon: the same samples of a later column if it is short, or else later ones.
+
+        The processor foresees neither, as columns are picked and are read many at a time.
+        """
+        if self.packed:
+            return
+        builder, index, byte = self.builder, j.type, ir.IntType(8).as_pointer()
+        is_short = builder.icmp_signed("<=", builder.extract_value(entries.strides, 0), index(_SHORT))
+        later, last = builder.add(j, builder.select(is_short, index(lead), index(0))), self.plus(columns.nitems, -1)
+        column = builder.load(
+            builder.gep(columns.data, [builder.select(builder.icmp_signed("<", later, last), later, last)])
+        )
+        place = builder.bitcast(builder.gep(self.row(entries, column), [at]), byte)
+        place, short = builder.gep(place, [builder.select(is_short, index(0), index(_AHEAD))]), ir.IntType(32)
+        signature = ir.FunctionType(ir.VoidType(), [byte, short, short, short])
+        builder.call(
+            builder.module.declare_intrinsic("llvm.prefetch", [byte], signature), [place, short(0), short(2), short(1)]
         )
 
     def sums(self, start: Any, stop: Any, step: int, count: int, terms: Callable[[Any], list[Any]]) -> list[Any]:

@@ -5,6 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.extending import register_jitable
 
 from dpc_cli.base.kernels.cache import KernelCache
 
@@ -30,6 +31,11 @@ def lean_kernel(function: Function) -> Function:
 def helper(function: Function) -> Function:
     """Compile a function that only kernels call; it is cached as a part of them."""
     return cast(Function, numba.njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function))
+
+
+def either(function: Function) -> Function:
+    """A plain function that kernels may call too."""
+    return cast(Function, register_jitable(function))
 
 
 def inner_helper(function: Function) -> Function:

@@ -1,32 +1,58 @@
 """Products of a few vectors with many long columns, in float32 or float64. `simd` describes `entries` and `tables`.
 
-`columns` picks rows of `entries`; `tables` has a row for each one that is picked.
+`columns` picks rows of both.
 """
 
+import ctypes
 import math
+from functools import cache
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints, Numbers
+from dpc_cli.base.kernels.addresses import address_of
 from dpc_cli.base.kernels.emitter import TILE_VECTORS
-from dpc_cli.base.kernels.jit import lean_kernel
-from dpc_cli.base.kernels.simd import PADDING, TILE_COLUMNS, combine_tile, correlate_tile, decode_column
+from dpc_cli.base.kernels.jit import either, helper, lean_kernel
+from dpc_cli.base.kernels.simd import COMBINED, PADDING, TILE_COLUMNS, combine_tile, correlate_tile, decode_column
 
 RUN = 1024
 """Samples summed in the vectors' precision, before float64 takes over. Eight such runs fit the first-level cache."""
-_COMBINED = 64  # columns added up in registers between two visits to the result; their cache lines stay at hand
+Whole = TypeVar("Whole", int, Ints)
 
 
-def padded(n: int) -> int:
+@either
+def padded(n: Whole) -> Whole:
     return -(-n // PADDING) * PADDING
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: type = np.float64) -> Floats:
     """A vector load that straddles two cache lines costs double."""
-    size, width = math.prod(shape), np.dtype(dtype).itemsize
-    spare: Floats = np.zeros(size + 64 // width, dtype)
-    start = -spare.__array_interface__["data"][0] % 64 // width
-    return spare[start : start + size].reshape(shape)
+    spare = np.zeros(math.prod(shape) * np.dtype(dtype).itemsize + 64, np.uint8)
+    return np.ndarray(shape, dtype, spare, -ctypes.addressof(ctypes.c_char.from_buffer(spare.data)) % 64)
+
+
+def single_error(n_terms: int) -> float:
+    """Bounds the error of a float32 product of so many terms, as a share of Σ|x_i·v_i|.
+
+    A sum of k terms, in any order, is off by at most k roundings; the two conversions and the product add 3. The rest
+    of the margin covers the terms of higher order, the float64 sum of the runs, and underflow.
+    """
+    return (min(RUN, n_terms) + 8) * 2.0**-24
+
+
+def within_single(vectors: Floats) -> tuple[Floats, Floats]:
+    """Each row divided by a power of two, which brings it into float32's range and loses nothing; and those powers."""
+    units = np.ldexp(1.0, np.frexp(np.abs(vectors).max(axis=1))[1])
+    return vectors / units[:, None], units
+
+
+@helper
+def aligned_rows(count: int, length: int, like: Floats) -> Floats:
+    """`aligned_zeros` for kernels, in the type of another array."""
+    spare = np.zeros(count * length + 64 // like.itemsize, like.dtype)
+    start = (64 - np.int64(spare.ctypes.data) % 64) % 64 // like.itemsize
+    return spare[start : start + count * length].reshape((count, length))
 
 
 @lean_kernel
@@ -48,11 +74,10 @@ def combine(
 ) -> None:
     """out[t] += weights[t] ∘ Σ_j factors[j, t]·column j, on the samples from low to high."""
     groups = -(-len(out) // TILE_VECTORS)
-    for j in range(0, len(columns), _COMBINED):
-        some = slice(j, j + _COMBINED)
+    for j in range(0, len(columns), COMBINED):
         for group in range(groups):
             t, end = group * len(out) // groups, (group + 1) * len(out) // groups
-            combine_tile((entries, tables[some], columns[some], factors[some], weights, t, end - t, low, high, out))
+            combine_tile((entries, tables, columns[j:], factors[j:], weights, t, end - t, low, high, out))
 
 
 @lean_kernel
@@ -60,3 +85,22 @@ def decode(entries: Numbers, tables: Floats, columns: Ints, low: int, high: int,
     """out[j] begins with those samples of column j."""
     for j in range(len(columns)):
         decode_column((entries, tables, columns[j], j, low, high, out))
+
+
+class Routines(NamedTuple):
+    """The addresses of the three, for `addresses.call`."""
+
+    correlate: int
+    combine: int
+    decode: int
+
+
+@cache
+def routines(stored: np.dtype, real: np.dtype) -> Routines:
+    """For entries of one type, and vectors of another."""
+    entries, rows, columns = np.empty((0, 0), stored), np.empty((0, 0), real), np.empty(0, np.int64)
+    return Routines(
+        address_of(correlate, entries, rows, columns, rows, 0, 0, np.empty((0, 0))),
+        address_of(combine, entries, rows, columns, rows, rows, 0, 0, rows),
+        address_of(decode, entries, rows, columns, 0, 0, rows),
+    )

@@ -42,7 +42,7 @@ _blas_lock = threading.RLock()
 
 @cache
 def _blas() -> ThreadpoolController:
-    import scipy.linalg  # noqa: F401  SciPy brings a BLAS of its own, which must be loaded to be found
+    import dpc_cli.base.kernels.blas  # noqa: F401  SciPy brings a BLAS of its own, which must be loaded to be found
 
     return ThreadpoolController().select(user_api="blas")
 
@@ -140,10 +140,16 @@ def side_by_side(streams: Sequence[Iterator[Value]]) -> Iterator[Value]:
         pool.shutdown(cancel_futures=True)
 
 
-def shares(costs: Floats, most: int | None = None) -> list[tuple[int, int]]:
-    """Cut items with the given multiply-adds into one range for each thread, of about equal cost."""
+def worth(work: float, most: int | None = None) -> int:
+    """How many threads so many multiply-adds are worth."""
+    return int(min(count(), most or count(), 1 + work // _WORTH_A_THREAD))
+
+
+def shares(costs: Floats, parts: int | None = None) -> list[tuple[int, int]]:
+    """Cut items with the given multiply-adds into ranges of about equal cost: by default, one for each thread."""
     total = float(costs.sum())
-    parts = int(min(count(), most or count(), len(costs), 1 + total // _WORTH_A_THREAD))
+    if (parts := min(parts or worth(total), len(costs))) < 2:
+        return [(0, len(costs))] * parts
     cuts = np.searchsorted(np.cumsum(costs) - costs / 2, np.arange(1, parts) * total / parts)
     return list(itertools.pairwise(sorted({0, *cuts.tolist(), len(costs)})))
 

@@ -42,6 +42,10 @@ class DenseMatrix:
     def nbytes(self) -> int:
         return self.array.nbytes + self.fill.nbytes
 
+    @property
+    def value_type(self) -> np.dtype:
+        return np.dtype(float) if len(self.fill) else self.array.dtype
+
     def take(self, features: Ints) -> "DenseMatrix":
         fill = self.fill[features] if len(self.fill) else self.fill
         return DenseMatrix(self.array.take(features, axis=1), fill, self.missing)

@@ -1,12 +1,14 @@
 """A matrix with at most four different one-byte values, as genotypes have, held at two bits for each entry."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints, Mask, Numbers
-from dpc_cli.base.kernels.products import RUN, aligned_zeros, combine, padded
+from dpc_cli.base.kernels.products import aligned_zeros, combine, padded, single_error, within_single
+from dpc_cli.design.matrices.by_columns import ColumnMatrix
 from dpc_cli.design.matrices.dense import DenseMatrix
 from dpc_cli.design.matrices.packed_kernels import (
     Codes,
@@ -57,13 +59,13 @@ class PackedMatrix:
 
     @property
     def estimate_error(self) -> float:
-        """A sum of k terms, in any order, is off by at most k roundings; the two conversions and the product add 3.
-
-        The rest of the margin covers the terms of higher order, the float64 sum of the runs, and underflow.
-        """
-        return (min(RUN, self.n_rows) + 8) * 2.0**-24
+        return single_error(self.n_rows)
 
     @property
+    def value_type(self) -> np.dtype:
+        return self.fill.dtype if len(self.fill) else self.levels.dtype
+
+    @cached_property
     def _codes(self) -> Codes:
         return self.words, self.levels.astype(float), self.fill, float(self.missing)
 
@@ -77,9 +79,8 @@ class PackedMatrix:
         correlate_codes(self._codes, features, self._padded(vectors, np.float64), np.ones(len(vectors)), squared, out)
 
     def estimate(self, vectors: Floats, features: Ints, out: Floats) -> None:
-        # Dividing by a power of two brings a vector into float32's range, and loses nothing.
-        units = np.ldexp(1.0, np.frexp(np.abs(vectors).max(axis=1))[1])
-        correlate_codes(self._codes, features, self._padded(vectors / units[:, None], np.float32), units, False, out)
+        scaled, units = within_single(vectors)
+        correlate_codes(self._codes, features, self._padded(scaled, np.float32), units, False, out)
 
     def tables(self, features: Ints) -> Floats:
         """len(features) × 4: what each column's codes stand for."""
@@ -103,7 +104,9 @@ class PackedMatrix:
     def combine(self, features: Ints, weights: Floats, rows: Ints) -> Floats:
         out = aligned_zeros((len(weights), padded(self.n_rows)))
         factors, ones = np.ascontiguousarray(weights.T), np.ones_like(out)
-        combine(self.words, self.tables(features), features, factors, ones, 0, out.shape[1], out)
+        combine(
+            self.words[features], self.tables(features), np.arange(len(features)), factors, ones, 0, out.shape[1], out
+        )
         return out.take(rows, axis=1)
 
     def only_filled_vary(self, features: Ints, rows: Ints) -> Mask:
@@ -167,8 +170,8 @@ def packed(dense: DenseMatrix, levels: Numbers | None = None) -> PackedMatrix | 
     return matrix if dense.array.dtype == levels.dtype and matrix.put(dense.array, 0, 0) else None
 
 
-def unpacked(matrix: "AnyMatrix | PackedMatrix") -> "AnyMatrix | DenseMatrix":
-    return matrix.unpacked() if isinstance(matrix, PackedMatrix) else matrix
+def unpacked(matrix: "AnyMatrix | PackedMatrix | ColumnMatrix") -> "AnyMatrix | DenseMatrix":
+    return matrix.unpacked() if isinstance(matrix, PackedMatrix | ColumnMatrix) else matrix
 
 
 def levels_of(sample: Numbers, missing: float | None) -> Numbers | None:
@@ -182,16 +185,3 @@ def levels_of(sample: Numbers, missing: float | None) -> Numbers | None:
     ]
     levels = list(dict.fromkeys([*seen.view(sample.dtype).tolist(), *usual]))
     return np.array(sorted(levels[:4]), sample.dtype) if len(seen) <= 4 else None
-
-
-def code_counts(words: Numbers, n_rows: int) -> Floats:
-    """len(words) × 4: how often each code occurs in each column."""
-    ones, out = aligned_zeros((1, padded(n_rows))), np.zeros((4, len(words)))
-    ones[0, :n_rows] = 1.0
-    for code in range(1, 4):
-        levels = np.eye(4)[code]
-        correlate_codes(
-            (words, levels, np.empty(0), 0.0), np.arange(len(words)), ones, np.ones(1), False, out[code : code + 1]
-        )
-    out[0] = n_rows - out.sum(axis=0)
-    return out.T

@@ -1,10 +1,13 @@
 """The kernels of the two-bit matrix."""
 
+from typing import Any
+
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints, Mask, Numbers
+from dpc_cli.base.kernels.addresses import call
 from dpc_cli.base.kernels.jit import helper, kernel
-from dpc_cli.base.kernels.products import correlate
+from dpc_cli.base.kernels.products import routines
 from dpc_cli.design.matrices.hashing import hash_entry
 
 _COLUMNS = 96  # at a time: their tables and results stay in the first-level cache
@@ -65,9 +68,17 @@ def fill_tables(codes: Codes, features: Ints, out: Floats) -> None:
             out[j, code] = fill[features[j]] if filled else levels[code]
 
 
-@kernel
 def correlate_codes(codes: Codes, features: Ints, vectors: Floats, units: Floats, squared: bool, out: Floats) -> None:
+    _correlate(routines(codes[0].dtype, vectors.dtype).correlate, codes, features, vectors, units, squared, out)
+
+
+@kernel
+def _correlate(
+    correlate: int, codes: Codes, features: Ints, vectors: Floats, units: Floats, squared: bool, out: Floats
+) -> None:
+    words, everyone = codes[0], np.arange(_COLUMNS)
     tables, sums = np.empty((_COLUMNS, 4), vectors.dtype), np.empty((len(vectors), _COLUMNS))
+    gathered = np.empty((min(_COLUMNS, len(features)), words.shape[1]), words.dtype)
     for left in range(0, len(features), _COLUMNS):
         chosen = features[left : left + _COLUMNS]
         fill_tables(codes, chosen, tables)
@@ -75,7 +86,13 @@ def correlate_codes(codes: Codes, features: Ints, vectors: Floats, units: Floats
             for code in range(4):
                 tables[j, code] *= tables[j, code]
         sums.fill(0.0)
-        correlate(codes[0], tables, chosen, vectors, 0, vectors.shape[1], sums)
+        scattered = chosen[-1] - chosen[0] >= len(chosen)
+        for j in range(len(chosen) if scattered else 0):
+            source, target = words[chosen[j]], gathered[j]
+            for i in range(len(target)):
+                target[i] = source[i]
+        entries = gathered if scattered else words[chosen[0] :]
+        call(correlate, (entries, tables, everyone[: len(chosen)], vectors, 0, vectors.shape[1], sums))
         for t in range(len(vectors)):
             row = out[t, left:]
             for j in range(len(chosen)):
@@ -85,6 +102,27 @@ def correlate_codes(codes: Codes, features: Ints, vectors: Floats, units: Floats
 @helper
 def _code(words: Numbers, row: int) -> int:
     return int(words[np.uint64(row >> 4)] >> 2 * (row & 15)) & 3
+
+
+@kernel
+def code_counts(words: Numbers, n_rows: int) -> Floats:
+    """len(words) × 4: how often each code occurs in each column. The padding is code 0."""
+    out = np.empty((len(words), 4))
+    for j in range(len(words)):
+        odd = upper = both = 0
+        for i in range(words.shape[1]):
+            low, high = np.int64(words[j, i]) & 0x55555555, np.int64(words[j, i]) >> 1 & 0x55555555
+            odd += _count_even_bits(low)
+            upper += _count_even_bits(high)
+            both += _count_even_bits(low & high)
+        out[j, 0], out[j, 1], out[j, 2], out[j, 3] = n_rows - odd - upper + both, odd - both, upper - both, both
+    return out
+
+
+@helper
+def _count_even_bits(bits: Any) -> Any:
+    fours = (bits + (bits >> 2)) & 0x33333333
+    return ((fours + (fours >> 4)) & 0x0F0F0F0F) * 0x01010101 >> 24 & 0xFF
 
 
 @kernel

@@ -5,6 +5,8 @@
 
 from typing import Any, Protocol
 
+import numpy as np
+
 from dpc_cli.base.arrays import Floats, Ints, Mask
 
 
@@ -31,6 +33,10 @@ class Source(Protocol):
 
 class Matrix(Source, Protocol):
     """A matrix in memory. Whatever its type, sums are float64."""
+
+    @property
+    def value_type(self) -> np.dtype:
+        """One that holds every value, filled in or not."""
 
     def correlate(self, vectors: Floats, features: Ints, out: Floats, squared: bool = False) -> None:
         """out = vectors @ X[:, features], for k × n vectors; with `squared`, every entry of X is squared first."""

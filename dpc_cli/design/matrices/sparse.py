@@ -4,11 +4,13 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.arrays import Floats, Ints, Mask, Numbers
 from dpc_cli.base.errors import InputError
 from dpc_cli.base.kernels.jit import kernel
+from dpc_cli.base.kernels.products import RUN, aligned_zeros, single_error, within_single
+from dpc_cli.base.kernels.simd import SIDE_BY_SIDE, gather_rows
 from dpc_cli.design.matrices.dense import kernel_type
 from dpc_cli.design.matrices.hashing import hash_entry
 
@@ -49,7 +51,6 @@ class SparseMatrix:
     array: Any
     """A CSC array that has been through `compressed`."""
     read_width = 0
-    estimate_error = 0.0
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -58,6 +59,14 @@ class SparseMatrix:
     @property
     def nbytes(self) -> int:
         return sum(part.nbytes for part in self._parts)
+
+    @property
+    def estimate_error(self) -> float:
+        return single_error(self.shape[0])
+
+    @property
+    def value_type(self) -> np.dtype:
+        return np.dtype(self.array.dtype)
 
     @property
     def _parts(self) -> tuple[Numbers, Ints, Ints]:
@@ -70,10 +79,25 @@ class SparseMatrix:
         return self, features
 
     def correlate(self, vectors: Floats, features: Ints, out: Floats, squared: bool = False) -> None:
-        _correlate(self._parts, np.ascontiguousarray(vectors.T), features, squared, out)
+        if len(vectors) == 1:
+            _correlate_one(self._parts, np.ascontiguousarray(vectors[0]), features, squared, out[0])
+        else:
+            self._products(vectors, features, squared, out, np.float64)
 
     def estimate(self, vectors: Floats, features: Ints, out: Floats) -> None:
-        self.correlate(vectors, features, out)
+        if len(vectors) == 1:
+            return self.correlate(vectors, features, out)
+        scaled, units = within_single(vectors)
+        self._products(scaled, features, False, out, np.float32)
+        out *= units[:, None]
+
+    def _products(self, vectors: Floats, features: Ints, squared: bool, out: Floats, precision: type) -> None:
+        """Each entry is read once for many vectors, which lie side by side."""
+        by_row = aligned_zeros((self.shape[0], SIDE_BY_SIDE), precision)
+        for first in range(0, len(vectors), SIDE_BY_SIDE):
+            some = vectors[first : first + SIDE_BY_SIDE]
+            by_row[:, : len(some)] = some.T
+            _correlate(self._parts, by_row, features, squared, out[first : first + SIDE_BY_SIDE])
 
     def columns(self, features: Ints, rows: Ints) -> Floats:
         out = np.zeros((len(features), len(rows)))
@@ -81,7 +105,9 @@ class SparseMatrix:
         return out
 
     def combine(self, features: Ints, weights: Floats, rows: Ints) -> Floats:
-        return np.asarray(self.array[:, features] @ weights.T)[rows].T
+        sums = np.zeros((self.shape[0], len(weights)))
+        _combine(self._parts, features, np.ascontiguousarray(weights.T), sums)
+        return np.ascontiguousarray(sums[rows].T)
 
     def only_filled_vary(self, features: Ints, rows: Ints) -> Mask:
         return np.zeros(len(features), bool)
@@ -100,16 +126,45 @@ class SparseMatrix:
 @kernel
 def _correlate(parts: tuple[Numbers, Ints, Ints], by_row: Floats, features: Ints, squared: bool, out: Floats) -> None:
     data, indices, indptr = parts
-    for k in range(out.shape[0]):
-        for j in range(len(features)):
-            out[k, j] = 0.0
+    run, sums, squares = np.empty(SIDE_BY_SIDE, by_row.dtype), np.empty(SIDE_BY_SIDE), np.empty(RUN)
     for j in range(len(features)):
-        for entry in range(indptr[features[j]], indptr[features[j] + 1]):
-            value = np.float64(data[entry])
+        sums.fill(0.0)
+        for low in range(indptr[features[j]], indptr[features[j] + 1], RUN):
+            high = min(low + RUN, indptr[features[j] + 1])
             if squared:
-                value *= value
-            for k in range(out.shape[0]):
-                out[k, j] += value * by_row[indices[entry], k]
+                for entry in range(low, high):
+                    squares[entry - low] = np.float64(data[entry]) ** 2
+                gather_rows((by_row, squares, indices[low:], 0, high - low, run))
+            else:
+                gather_rows((by_row, data, indices, low, high, run))
+            for k in range(SIDE_BY_SIDE):
+                sums[k] += run[k]
+        for k in range(len(out)):
+            out[k, j] = sums[k]
+
+
+@kernel
+def _correlate_one(
+    parts: tuple[Numbers, Ints, Ints], vector: Floats, features: Ints, squared: bool, out: Floats
+) -> None:
+    data, indices, indptr = parts
+    for j in range(len(features)):
+        entry, end, total = np.uint64(indptr[features[j]]), np.uint64(indptr[features[j] + 1]), 0.0
+        while entry < end:
+            value = np.float64(data[entry])
+            total += (value * value if squared else value) * vector[np.uint64(indices[entry])]
+            entry += np.uint64(1)
+        out[j] = total
+
+
+@kernel
+def _combine(parts: tuple[Numbers, Ints, Ints], features: Ints, weights: Floats, out: Floats) -> None:
+    data, indices, indptr = parts
+    for j in range(len(features)):
+        for entry in range(np.uint64(indptr[features[j]]), np.uint64(indptr[features[j] + 1])):
+            row, value = np.uint64(indices[entry]), np.float64(data[entry])
+            for k in range(out.shape[1]):
+                out[row, k] += value * weights[j, k]
 
 
 @kernel

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Protocol, cast
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.arrays import Ints
 from dpc_cli.design.matrices.dense import DenseMatrix

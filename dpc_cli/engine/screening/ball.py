@@ -1,12 +1,14 @@
 """DPC, step 1: a ball that holds the dual optimum θ*(λ), however inexact the solution it is built from."""
 
 import math
+import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats
+from dpc_cli.base.kernels.jit import kernel
 from dpc_cli.model.iterate import Iterate
 from dpc_cli.model.logistic import LogisticLoss
 from dpc_cli.model.loss import SquaredLoss
@@ -60,20 +62,38 @@ def _from_the_projection(
     θ* lies in the loss's sphere through θ̃, and in the penalty's half-space ⟨z, θ⟩ ≤ Ω(W). The result is the smallest
     ball around what the two have in common.
     """
-    # The ridge's rows of the residual, −√ridge·W, lie along one direction: one more coordinate stands for them.
-    y, residual = np.append(loss.y, 0.0), np.append(iterate.residual, -math.sqrt(iterate.ridge_term))
-    fit = y - residual
     (y_weight, residual_weight), surface = loss.sphere(lam, dual)
-    centre = y_weight * y + residual_weight * residual
-    radius = float(np.linalg.norm(surface[0] * y + surface[1] * residual - centre))
-    fit_squared = float(fit @ fit)
-    excess = float(fit @ centre) - penalty
+    pairs = (y_weight, residual_weight), surface
+    squares = _inner_products(loss.y, iterate.residual, -math.sqrt(iterate.ridge_term), *pairs)
+    y_length, residual_length, centre_length, radius = map(math.sqrt, squares[:4])
+    fit_squared, fit_with_centre = squares[4:]
+    excess = fit_with_centre - penalty
     shift = excess / fit_squared if excess > 0 and fit_squared > 0 else 0.0
 
     # Δ² is a difference of nearly equal numbers, and z one of y and r. Every worst-case error is added, never lost.
-    rounding = (len(y) + 64) * float(np.finfo(float).eps)
-    size = float(np.linalg.norm(y) + np.linalg.norm(residual))
-    extent = float(np.linalg.norm(centre)) + radius
+    rounding = (len(loss.y) + 65) * sys.float_info.epsilon
+    size, extent = y_length + residual_length, centre_length + radius
     error = rounding * (extent**2 + 2 * shift * (size * extent + penalty))
     radius = math.sqrt(max(radius**2 - shift**2 * fit_squared, 0.0) + error) + rounding * shift * size
     return Ball(y_weight - shift, residual_weight + shift, radius)
+
+
+@kernel
+def _inner_products(
+    y: Floats, residual: Floats, last: float, centre: tuple[float, float], surface: tuple[float, float]
+) -> tuple[float, float, float, float, float, float]:
+    """‖y‖², ‖r‖², ‖centre‖², ‖surface − centre‖², ‖z‖² and ⟨z, centre⟩, with each pair (a, b) for a·y + b·r.
+
+    The ridge's rows of the residual, −√ridge·W, lie along one direction: a `last` coordinate stands for them.
+    """
+    of_y, of_residual, of_centre = 0.0, last * last, (centre[1] * last) ** 2
+    of_radius, of_fit, crossed = ((surface[1] - centre[1]) * last) ** 2, last * last, -centre[1] * last * last
+    for i in range(len(y)):
+        middle, fit = centre[0] * y[i] + centre[1] * residual[i], y[i] - residual[i]
+        of_y += y[i] * y[i]
+        of_residual += residual[i] * residual[i]
+        of_centre += middle * middle
+        of_radius += (surface[0] * y[i] + surface[1] * residual[i] - middle) ** 2
+        of_fit += fit * fit
+        crossed += fit * middle
+    return of_y, of_residual, of_centre, of_radius, of_fit, crossed

@@ -6,8 +6,10 @@ A matrix in memory may estimate its products in float32. By Cauchy–Schwarz, a 
 `estimate_error` × its raw norm × ‖r‖. Screening allows for that, and the dual norm is always the float64 one.
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -63,11 +65,11 @@ def sweep(design: Design, queries: Sequence[Query], n_nearest: int) -> list[Answ
     scales = np.array([[query.scale] for query in queries])
 
     # Distances are kept in float32, and so in units of the size of θ, whatever the size of the data.
-    units = (np.linalg.norm(design.samples.y) or 1.0) / scales
+    units = (math.sqrt(design.samples.y @ design.samples.y) or 1.0) / scales
 
     n_active = max(len(query.iterate.features) for query in queries)
     error = design.estimate_error if design.in_memory and _ROUGH_FROM * n_active < d else 0.0
-    rounding = error * np.array([[np.linalg.norm(query.iterate.residual)] for query in queries])
+    rounding = np.array([[error and error * np.linalg.norm(query.iterate.residual)] for query in queries])
 
     def sweep_block(block: Ints) -> Floats:
         span, lengths = slice(block[0], block[-1] + 1), np.empty((len(queries), len(block)))
@@ -83,11 +85,11 @@ def sweep(design: Design, queries: Sequence[Query], n_nearest: int) -> list[Answ
                 if error:
                     own = [vector[:, which : which + 1] for vector in vectors]
                     lengths[which] = _upper_bounds(design, own, block, query, lengths[which], errors[which])
-        with np.errstate(divide="ignore", over="ignore"):  # an all-zero column is infinitely far away
+            # An all-zero column is infinitely far away.
             distances[:, span] = np.minimum((1 - lengths / scales) / (stats.largest_norm[span] * units), _FARTHEST)
         return lengths.max(axis=1)
 
-    dual_norm = np.max(threads.each(sweep_block, design.blocks(len(queries))), axis=0)
+    dual_norm = reduce(np.maximum, threads.each(sweep_block, design.blocks(len(queries))))
 
     narrow = np.int32 if stats.features[-1] < 2**31 else np.int64
 
@@ -126,5 +128,11 @@ def _smallest(values: Floats, count: int) -> Ints:
     if count == 0:
         return np.empty(0, np.int64)
     cut = np.partition(values, count - 1)[count - 1] if count < len(values) else np.inf
-    chosen = np.flatnonzero(~(values > cut))
-    return chosen[np.argsort(values[chosen], kind="stable")[:count]]
+    (chosen,) = (~(values > cut)).nonzero()
+    if values.dtype != np.float32:
+        return chosen[np.argsort(values[chosen], kind="stable")[:count]]
+    # A stable sort is several times slower than a plain one of integers that hold a value above its place.
+    bits = values[chosen].view(np.int32)
+    keys = (bits ^ (bits >> 31 & 0x7FFFFFFF)).astype(np.int64) << 32 | np.arange(len(chosen))
+    keys.sort()
+    return chosen[keys[:count] & 0xFFFFFFFF]

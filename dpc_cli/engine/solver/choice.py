@@ -15,31 +15,31 @@ from dpc_cli.base.arrays import Ints
 from dpc_cli.design.matrices.protocol import Source
 from dpc_cli.design.matrices.sparse import SparseMatrix
 from dpc_cli.design.scaled import Design
-from dpc_cli.engine.solver.columns.panels import plan_panels
-from dpc_cli.engine.solver.columns.pool import pool_bytes
-from dpc_cli.engine.solver.columns.shared import Rows
+from dpc_cli.engine.solver.columns.pool import GATHERED, pool_bytes
+from dpc_cli.engine.solver.columns.sample_rows import STREAMED, Rows
 from dpc_cli.engine.solver.descent.block_cuts import BLOCK
-from dpc_cli.engine.solver.newton.exact import factoring_costs
+from dpc_cli.engine.solver.newton.sharing import sharing_of
 from dpc_cli.engine.solver.protocol import Attempt, Start, Work
 from dpc_cli.model.objective import Objective
 
 Form = Literal["own", "wide", "tall"]
-"""A factorisation for each task group (`exact`), or one for all tasks of a matrix (`wide`, `tall`)."""
+"""An inverse over the samples for each task group, or for all of a matrix; or one over the working columns."""
 
-_CALL = 2e7  # what Python and waking the threads add to a product or an epoch: about 0.2 ms
-_LAPACK = 2.5  # a multiply-add in a float32 factorisation; twice this in float64
-_STREAMED = 8  # an entry that is read from memory for a single multiply-add
-_GATHERED = 100  # an entry that is copied out of X, one at a time
+_CALL = 5e6  # what Python and the threads add to a product with the Hessian; an epoch has a third of it
+_EVALUATION = 6  # calls, with the step that follows it
+_LAPACK = 2.5  # a multiply-add of a factorisation in float32, with its share of the preconditioner
 _CYCLES = 5000  # finding a row's minimiser in an epoch, for each task; no second thread shortens them
-_ONE_BY_ONE = 20  # an entry in an epoch of `cyclic`, which has one thread, float64 and no matrix products
+_ONE_BY_ONE = 80  # an entry of a sparse column in an epoch of `cyclic`, which has one thread and no vectors
 _ENTERING = 0.1  # the share of a working set that is new at a typical λ
-_CHEAP = 1e9  # about 10 ms: no alternative to the exact form is then worth compiling and loading its kernels
-_FEW_SAMPLES = 256  # with no more in any task, blocks save little, and descent needs many epochs
-_FIRST_EPOCHS, _FIRST_EPOCHS_OF_FEW = 10, 200  # what descent is expected to need until it has been tried
-_FIRST_WORK = Work(factorisations=1, evaluations=4, iterations=15, products=25)  # likewise for Newton's method
+_FEW_SAMPLES = 64  # with no more in any task, the working set soon outnumbers them, and descent needs many epochs
+_FIRST_EPOCHS, _FIRST_EPOCHS_OF_FEW = 10, 400  # what descent is expected to need until it has been tried
+_FIRST_WORK = Work(factorisations=1, evaluations=4, iterations=10, products=20)  # likewise for Newton's method
 _FIRST_GAP = 1e-2  # relative: about where a solve starts, after a step along the grid
 _FORGETTING = 0.99  # for each solve in which descent is passed over, so that it is not given up for good
 _LEAST_DOUBT, _MOST_DOUBT = 1.5, 8.0  # times its epochs, that a descent which was cut short is taken to need
+_SMALL = 1e5  # entries of the working columns; with fewer, only calls count, and any memory will do
+_INVERSE_BYTES = 20  # for an entry: it may be float64, and is held twice as it is renewed
+_SLOT_BYTES = 16_384  # for the blocks of the preconditioner, at their largest
 
 
 @dataclass(frozen=True)
@@ -56,26 +56,22 @@ class Experience:
         self._memory, self._epochs = memory, 0.0
         self._work: dict[Form, Work] = {}
 
-    def choose(self, design: Design, rows: Rows, features: Ints) -> Choice:
-        size = len(features)
-        self._epochs = self._epochs or (_FIRST_EPOCHS if rows.length >= _FEW_SAMPLES else _FIRST_EPOCHS_OF_FEW)
-        sparse = any(isinstance(source, SparseMatrix) for source in design.sources)
-        blocked = not sparse and rows.length >= _FEW_SAMPLES and pool_bytes(rows, size) <= self._memory
-        costs = {} if design.samples.penalty.l1_share else self._newton_costs(design, rows, size)
-        if not costs:
+    def choose(self, design: Design, rows: Rows, start: Start) -> Choice:
+        size, n_tasks = start.W.shape
+        self._epochs = self._epochs or (_FIRST_EPOCHS if rows.length > _FEW_SAMPLES else _FIRST_EPOCHS_OF_FEW)
+        if pool_bytes(rows, size) > self._memory:
+            return Choice(math.inf, False, None)
+        # Besides the epochs, there are the blocks' Gram matrices and two checks in float64.
+        blocked, setup = True, size * (rows.lengths.sum() * BLOCK + 8 * rows.column_cost)
+        epoch = 2.5 * size * rows.column_cost
+        if rows.is_sparse:
+            entries = np.array([_entries(source, design.positions(start.features)) for source in design.sources])
+            if (one_by_one := _ONE_BY_ONE * entries[rows.matrix_of_task].sum()) < epoch:
+                blocked, setup, epoch = False, GATHERED * entries.sum() + _CALL * len(entries), one_by_one
+        epoch += _CALL / 3 + _CYCLES * size * n_tasks
+        if not (costs := self._newton_costs(rows, start)):
             return Choice(math.inf, blocked, None)
-        if costs.get("own", math.inf) < _CHEAP:
-            return Choice(0, blocked, "own")
         form = min(costs, key=costs.__getitem__)
-        if blocked:  # besides the epochs, there are the blocks' Gram matrices and two checks in float64
-            setup = size * (rows.lengths.sum() * BLOCK + 8 * rows.entries_per_column)
-            reading = 0 if rows.packed else _STREAMED * rows.lengths.sum()
-            epoch = _CALL + size * (2.5 * rows.entries_per_column + reading + _CYCLES * rows.samples.n_tasks)
-        else:
-            positions = design.positions(features)
-            entries = np.array([_entries(source, positions) for source in design.sources])
-            setup = _GATHERED * entries.sum()
-            epoch = _ONE_BY_ONE * entries[rows.matrix_of_task].sum() + _CYCLES * size * rows.samples.n_tasks
         affordable = float((costs[form] - setup) / epoch)
         return Choice(math.ceil(affordable) if self._epochs < affordable else 0, blocked, form)
 
@@ -96,30 +92,36 @@ class Experience:
             self._work[form] = (before + work) * 0.5
             self._epochs *= _FORGETTING
 
-    def _newton_costs(self, design: Design, rows: Rows, size: int) -> dict[Form, float]:
+    def _newton_costs(self, rows: Rows, start: Start) -> dict[Form, float]:
         """For each form that applies and fits in memory."""
-        plan, costs = plan_panels(design, size), dict[Form, float]()
-        if plan.nbytes <= self._memory:
-            work, lengths = self._work.get("own", _FIRST_WORK), plan.lengths
-            factoring = 2 * _LAPACK * factoring_costs(lengths, size).sum()
-            product = _STREAMED * lengths @ (size + lengths) + 2 * size * lengths[rows.samples.group_of_task].sum()
-            costs["own"] = float(work.evaluations * factoring + work.products * (_CALL + product))
-        if len(rows.used) > 1 or costs.get("own", math.inf) < _CHEAP:
+        size, share, costs = len(start.features), rows.samples.penalty.l1_share, dict[Form, float]()
+        if share == 1:  # no row norms are left to be its unknowns
             return costs
-        left, heights = self._memory - pool_bytes(rows, size), np.array(rows.sharing_heights, float)
-        products = 2 * (_CALL + size * rows.entries_per_column)
-        if 20 * heights @ (heights + size) <= left:
-            work, n = self._work.get("wide", _FIRST_WORK), heights.max()
-            factoring = heights**2 @ (1.5 * size + _LAPACK * heights / 2)
-            iteration = products + 2 * max(rows.samples.n_tasks, _STREAMED) * n**2
-            costs["wide"] = (
-                work.factorisations * factoring + (2 * work.evaluations + work.iterations + work.products) * iteration
+        left, product = self._memory - pool_bytes(rows, size), _CALL + 2 * size * rows.column_cost
+        if size * rows.entries_per_column < _SMALL:
+            work = self._work.get("own", _FIRST_WORK)
+            return {"own": (work.evaluations + 1) * _EVALUATION * _CALL + (work.iterations + work.products) * product}
+        may_share = len(rows.used) == 1 and not share
+        for form in ("own", "wide") if may_share and len(rows.ranks) > 1 else ("own",):
+            sharing = sharing_of(rows, across_groups=form == "wide")
+            layout = sharing.layout(np.count_nonzero(start.W, axis=0) + 1 if share else np.array([size]))
+            if _INVERSE_BYTES * layout.size + _SLOT_BYTES * size <= left:
+                work, inverse = self._work.get(form, _FIRST_WORK), 4 * STREAMED * layout.size + sharing.entries
+                costs[form] = float(
+                    work.factorisations * _LAPACK * layout.costs.sum()
+                    + (work.evaluations + 1) * (product + _EVALUATION * _CALL)
+                    + (work.iterations + work.products) * (product + inverse)
+                )
+        if may_share and rows.alike and size < len(rows.used[0]) and 20 * size**2 <= left:
+            work, square = self._work.get("tall", _FIRST_WORK), _CALL + 4 * STREAMED * size**2
+            costs["tall"] = float(
+                work.factorisations * size**2 * (_LAPACK * size / 2 + _ENTERING * len(rows.used[0]))
+                + (work.evaluations + 1) * (_EVALUATION * _CALL + 4 * square)
+                + (4 + work.evaluations / 2 if rows.is_uniform else 2 + 2 * work.evaluations + work.iterations)
+                * product
+                + work.iterations * 2 * square
+                + work.products * square
             )
-        if rows.alike and size < heights[0] and 20 * size**2 <= left:
-            work, square = self._work.get("tall", _FIRST_WORK), _CALL + _STREAMED * size**2
-            factoring = size**2 * (_LAPACK * size / 2 + _ENTERING * heights[0])
-            solving = (2 * work.evaluations + work.iterations) * (products + square)
-            costs["tall"] = work.factorisations * factoring + solving + (work.products + 4 * work.evaluations) * square
         return costs
 
 

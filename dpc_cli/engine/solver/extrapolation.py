@@ -29,13 +29,15 @@ class History:
         pairs = itertools.pairwise(iterate.features for _, iterate in self._solved)
         return max((len(without(after, before)) for before, after in pairs), default=0)
 
-    def guess(self, request: Request, features: Ints) -> Floats:
-        """Rows of W whose norms go on linearly in λ, which is exact for one task between the kinks of its path."""
+    def guess(self, request: Request, features: Ints) -> tuple[Floats, Floats]:
+        """Rows of W, and a residual. They go on linearly in λ, which is exact for one task between its path's kinks."""
         if request.attempt or len(self._solved) < 2:
-            return request.start.rows(features)
+            return request.start.rows(features), request.start.residual
         (earlier_lam, earlier), (last_lam, last) = self._solved[-2:]
         reach = min((last_lam - request.lam) / (earlier_lam - last_lam), _MAX_REACH)
-        norms = np.maximum((1 + reach) * last.norms_at(features) - reach * earlier.norms_at(features), 0.0)
-        W = last.rows(features)
-        W = np.where(W == 0, 0.0, (1 + reach) * W - reach * earlier.rows(features))
-        return W * np.divide(norms, row_norms(W), out=np.zeros_like(norms), where=W.any(axis=1))[:, None]
+        now, before = last.rows(features), earlier.rows(features)
+        norms = np.maximum((1 + reach) * row_norms(now) - reach * row_norms(before), 0.0)
+        W = ((1 + reach) * now - reach * before) * (now != 0)
+        lengths = row_norms(W)
+        W *= (norms / np.where(lengths > 0, lengths, np.inf))[:, None]
+        return W, (1 + reach) * last.residual - reach * earlier.residual

@@ -9,7 +9,6 @@ from dpc_cli.base.arrays import Floats, Ints
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.screening.sweep import Answer
 from dpc_cli.model.iterate import Iterate
-from dpc_cli.model.objective import Objective
 
 
 @dataclass(frozen=True)
@@ -35,6 +34,8 @@ class Start:
     lam: float
     tol: float
     max_epochs: int
+    residual: Floats | None = None
+    """A guess at the solution's, which may be far nearer to it than that of W."""
 
 
 @dataclass(frozen=True)
@@ -65,7 +66,6 @@ class Work:
     """What a solve by Newton's method took."""
 
     factorisations: float
-    """Those that all tasks share."""
     evaluations: float
     iterations: float
     """Of conjugate gradients, in the evaluations."""
@@ -100,22 +100,6 @@ class Curvature(Protocol):
 
     def blocks(self, order: Ints, size: int) -> Floats:
         """At least the upper triangles of the diagonal blocks of `size` slots each, with the slots taken in `order`."""
-
-
-class DualSystems(Protocol):
-    """What Newton's method asks of a subproblem: the equations K_t·θ_t = y_t, with K_t = λI + X_t·diag(η)·X_tᵀ."""
-
-    features: Ints
-    ridge: Floats
-    objective: Objective
-    factorisations: int
-    iterations: int
-
-    def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
-        """θ and the T × A correlations M(θ) at η = weights; None if a factorisation fails."""
-
-    def hessian(self, correlations: Floats, careful: bool) -> Curvature:
-        """At the η of the last `solve`. `careful` gives up short cuts, after a step has failed."""
 
 
 class Solver(Protocol):

@@ -5,7 +5,7 @@ This is a guess made for speed. A feature that it leaves out wrongly fails the c
 
 import numpy as np
 
-from dpc_cli.base.arrays import Ints
+from dpc_cli.base.arrays import Ints, Mask
 from dpc_cli.base.ascending import among, common, union
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.solver.protocol import Request
@@ -17,6 +17,7 @@ _LEAST_ROOM = 10
 _ROOM_PER_EXPECTED = 3  # nearness to the constraint ranks the entering features only roughly
 _ACTIVE_PER_ROOM = 5  # a larger model changes by more features at each λ
 _LEAST_VIOLATORS = 32  # admitted after a failure; beyond that the set at most doubles
+_GLANCE = 5  # times the size of a working set: the nearest so many features nearly always fill it
 _CANDIDATES_PER_ACTIVE, _LEAST_CANDIDATES = 5, 1000  # enough for a doubled set, even where most are duplicates
 
 
@@ -29,28 +30,35 @@ def choose_working_set(design: Design, request: Request, expected: int, held: In
     """`expected` is how many features are likely to enter. The `held` set is kept while it will do."""
     active = common(request.start.features, request.survivors)
     nearest, distances = request.answer.nearest, request.answer.distances
-    usable = among(nearest, request.survivors) & ~among(nearest, active)
-    candidates, distances = nearest[usable], distances[usable]
-    # Without a ridge, one of several identical columns serves for all, and the others would make the Hessian singular.
-    if request.attempt < _TRUSTED_ATTEMPTS and not design.stats.ridge.any():
-        distinct = _first_of_their_kind(design, active, candidates)
-        candidates, distances = candidates[distinct], distances[distinct]
     room = _LEAST_ROOM + _ROOM_PER_EXPECTED * expected + len(active) // _ACTIVE_PER_ROOM
+    # Without a ridge, one of several identical columns serves for all, and the others would make the Hessian singular.
+    distinct = request.attempt < _TRUSTED_ATTEMPTS and not design.stats.ridge[0]
+    for count in ([] if request.attempt else [_GLANCE * (len(active) + room)]) + [len(nearest)]:
+        some = nearest[:count]
+        (places,) = (among(some, request.survivors) & ~among(some, active)).nonzero()
+        if distinct:
+            places = places[_first_of_their_kind(design, active, some[places])]
+        if len(places) > 2 * room or count >= len(nearest):
+            break
+    candidates = nearest[places]
     if request.attempt:
-        room = min(int((distances < 0).sum()), max(len(active), _LEAST_VIOLATORS)) + room * request.attempt
+        room = min(int((distances[places] < 0).sum()), max(len(active), _LEAST_VIOLATORS)) + room * request.attempt
     else:
         held = common(held, request.survivors)
-        if len(held) <= len(active) + 2 * room and among(np.append(active, candidates[: room // 2]), held).all():
+        if len(held) <= len(active) + 2 * room and among(np.concatenate([active, candidates[: room // 2]]), held).all():
             return held
     return union(active, candidates[:room])
 
 
-def _first_of_their_kind(design: Design, active: Ints, candidates: Ints) -> Ints:
-    """Where the candidates are that repeat neither an active column nor an earlier one in the file."""
+def _first_of_their_kind(design: Design, active: Ints, candidates: Ints) -> Mask:
+    """Which candidates repeat neither an active column nor an earlier one in the file."""
     features = np.concatenate([active, candidates])
     signatures = design.stats.signature[design.positions(features)]
-    by_signature = np.argsort(signatures)
-    ordered = signatures[by_signature]
-    starts = np.flatnonzero(np.diff(ordered, prepend=-np.inf) > _SAME_SIGNATURE * ordered)
-    priority = np.concatenate([np.full(len(active), -1), candidates])[by_signature]
-    return np.flatnonzero(among(candidates, np.sort(np.minimum.reduceat(priority, starts)) if len(starts) else starts))
+    by_signature = signatures.argsort()
+    ordered, starts = signatures[by_signature], np.ones(len(features), bool)
+    starts[1:] = ordered[1:] - ordered[:-1] > _SAME_SIGNATURE * ordered[1:]
+    features[: len(active)] = -1
+    priority, is_first = features[by_signature], np.empty(len(features), bool)
+    if len(features):
+        is_first[by_signature] = priority == np.minimum.reduceat(priority, starts.nonzero()[0])[starts.cumsum() - 1]
+    return is_first[len(active) :]

@@ -10,13 +10,18 @@ import h5py
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Numbers
+from dpc_cli.base.kernels.products import padded
+from dpc_cli.base.kernels.simd import PADDING
+from dpc_cli.base.parallel import threads
 from dpc_cli.base.progress import Advance
+from dpc_cli.design.matrices.by_columns import ColumnMatrix
 from dpc_cli.design.matrices.dense import DenseMatrix, kernel_type
 from dpc_cli.design.matrices.protocol import Matrix
 from dpc_cli.formats.hdf5.markers import kernel_marker, marked, missing_markers, unknown_as_nan
 from dpc_cli.formats.hdf5.opening import filters, reading
 
 TILE_BYTES = 2**24  # no single read is larger, so signals are answered promptly
+_TURNED = 2**20  # entries at a time, which are still in the cache when they are turned
 
 
 def unheeded(entries: float) -> None:
@@ -81,6 +86,25 @@ class StoredDense:
                 self._fill(out[top : top + step], slice(top, min(top + step, n)), slice(start, stop))
                 advance(out[top : top + step].size)
         return self.wrap(out, start)
+
+    def read_by_columns(self, advance: Advance) -> ColumnMatrix:
+        """All of a float32 matrix that has no fill."""
+        (n, d), (chunk_rows, chunk_columns) = self.shape, self.chunk
+        matrix = ColumnMatrix.empty(self.shape)
+        if self.transposed or self.dataset.chunks:
+            across = _multiple(_TURNED // n, chunk_columns)
+        else:
+            across = min(d, _TURNED // PADDING)
+        down = _multiple(padded(max(_TURNED // across, 1)), chunk_rows)
+
+        def turn(corner: tuple[int, int]) -> None:
+            top, left = corner
+            tile = self.tile(slice(top, min(top + down, n)), slice(left, min(left + across, d)))
+            matrix.put(unknown_as_nan(tile, self.unknown, self.where), top, left)
+            advance(tile.size)
+
+        threads.each(turn, [(top, left) for left in range(0, d, across) for top in range(0, n, down)])
+        return matrix
 
     def recoded(self, array: Numbers) -> Numbers:
         """With `missing` in place of its aliases."""

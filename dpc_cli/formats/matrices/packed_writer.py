@@ -5,7 +5,7 @@ from typing import Any
 
 import h5py
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.arrays import Ints, Numbers
 from dpc_cli.base.errors import InputError

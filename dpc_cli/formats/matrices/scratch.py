@@ -13,7 +13,7 @@ from collections import defaultdict
 from typing import Any
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.errors import DpcError
 

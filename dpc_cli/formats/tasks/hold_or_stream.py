@@ -4,8 +4,11 @@ import threading
 from collections.abc import Collection
 from dataclasses import replace
 
+import numpy as np
+
 from dpc_cli.base.parallel import threads
 from dpc_cli.base.progress import stage
+from dpc_cli.design.matrices.packed import is_long
 from dpc_cli.design.matrices.protocol import Matrix, Source
 from dpc_cli.design.matrices.streamed import StreamedMatrix
 from dpc_cli.design.tasks import TaskSet
@@ -48,6 +51,10 @@ def with_packing(file: TaskFile, strays: Collection[int] = ()) -> TaskFile:
     return replace(file, stored=tuple(stored))
 
 
+def _suits_columns(stored: StoredDense) -> bool:
+    return stored.dtype == np.float32 and not len(stored.fill) and is_long(stored.shape[0])
+
+
 def place(file: TaskFile, read_width: int, span: range | None = None) -> TaskSet:
     """The data with X in memory if `read_width` is 0, and streamed in blocks that wide otherwise.
 
@@ -60,7 +67,14 @@ def place(file: TaskFile, read_width: int, span: range | None = None) -> TaskSet
         matrices += [stream(stored, read_width, scratch, columns) for stored in file.stored]
     else:
         with stage("reading X", len(columns) * sum(stored.shape[0] for stored in file.stored)) as advance:
-            matrices += threads.each(lambda stored: stored.read(columns.start, columns.stop, advance), file.stored)
+
+            def read(stored: Stored | PackingReader) -> Matrix:
+                # A shard's columns are sent elsewhere, which takes a copy.
+                if span is None and isinstance(stored, StoredDense) and _suits_columns(stored):
+                    return stored.read_by_columns(advance)
+                return stored.read(columns.start, columns.stop, advance)
+
+            matrices += threads.each(read, file.stored)
     if span is not None:
         factors = None if data.penalty_factors is None else data.penalty_factors[span.start : span.stop]
         data = replace(data, penalty_factors=factors, feature_names=None, feature_info={}, feature_numbers=None)

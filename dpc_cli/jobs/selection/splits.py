@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.arrays import Floats, Ints
 from dpc_cli.base.errors import InputError

@@ -10,16 +10,17 @@ from dpc_cli.base.kernels.products import combine, correlate, decode
 from tests.problems import ROOT
 
 
-def check_products(dtype, two_bit):
+def check_products(dtype, two_bit, stored=None):
     rng, n, low, high = np.random.default_rng(0), 1184, 32, 1152
     codes, columns = rng.integers(0, 4, (90, n), np.uint8), rng.permutation(90)[:71]
-    tables = rng.standard_normal((71, 4)).astype(dtype)
-    X = np.take_along_axis(tables, codes[columns].astype(int), axis=1)
-    entries = np.zeros((90, n), dtype)
-    entries[columns] = X
+    tables = rng.standard_normal((90, 4)).astype(dtype)
+    entries = np.take_along_axis(tables, codes.astype(int), axis=1)
+    if stored:
+        entries = (codes.astype(int) - 1).astype(stored) if stored != np.float32 else entries.astype(stored)
+    X = entries[columns] - (0 if two_bit else tables[columns, :1])
     if two_bit:
         entries = (codes.reshape(90, -1, 16).astype(np.uint32) << np.arange(0, 32, 2, np.uint32)).sum(2, np.uint32)
-    close = 1e4 * np.finfo(dtype).eps
+    close = 1e4 * np.finfo(dtype).eps * max(1, np.abs(X).max() / 5)
     tile = np.zeros((71, n), dtype)
     decode(entries, tables, columns, low, high, tile)
     assert np.array_equal(tile[:, : high - low], X[:, low:high])
@@ -41,6 +42,12 @@ def check_products(dtype, two_bit):
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 def test_products_are_those_of_numpy(dtype, two_bit):
     check_products(dtype, two_bit)
+
+
+@pytest.mark.parametrize("stored", [np.float32, np.int8, np.uint8])
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_narrow_entries_are_widened_before_their_shift(dtype, stored):
+    check_products(dtype, False, stored)
 
 
 @pytest.mark.parametrize("target", ["avx2", "generic", "interpreted"])

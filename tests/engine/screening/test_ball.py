@@ -27,6 +27,10 @@ def test_with_exact_input_it_is_the_papers_ball(seed):
     Xs, ys = gaussian_tasks(seed, uneven=0.5)
     y, before = np.concatenate(ys), 0.5 * lambda_max(Xs, ys)
     W = solve_path(Xs, ys, lambdas=[before], tol=1e-13).coef(0)
+    for _ in range(500):  # a gap of 1e-13 may still leave W off by its root
+        eta = np.linalg.norm(W, axis=1)
+        duals = [np.linalg.solve(before * np.eye(len(X)) + X * eta @ X.T, own) for X, own in zip(Xs, ys, strict=True)]
+        W = np.array([eta * (theta @ X) for theta, X in zip(duals, Xs, strict=True)]).T
     residual = y - np.concatenate([X @ w for X, w in zip(Xs, W.T, strict=True)])
     ball = dpc_ball(
         Objective(SquaredLoss(y), Penalty()),

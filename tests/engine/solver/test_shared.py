@@ -16,7 +16,7 @@ from dpc_cli.engine.solver.protocol import Work
 from tests.problems import cvxpy_solution, gaussian_tasks, relative_gap, write_root
 
 pytestmark = pytest.mark.usefixtures("always_packed")
-STEPS = {"descent": Choice(math.inf, True, None), "wide": Choice(0, True, "wide"), "tall": Choice(0, True, "tall")}
+STEPS = {"descent": Choice(math.inf, True, None), **{form: Choice(0, True, form) for form in ("own", "wide", "tall")}}
 
 
 @pytest.fixture
@@ -67,8 +67,8 @@ def test_objectives_are_those_of_cvxpy(step, kind, flags, force, dpc):
     dpc("verify in.path.h5 --data in.h5")
 
 
-@pytest.mark.parametrize("step", ["wide", "tall"])
-def test_one_factorisation_serves_all_tasks_in_a_few_steps(step, force, dpc, monkeypatch):
+@pytest.mark.parametrize("step", ["own", "wide", "tall"])
+def test_newtons_method_needs_few_steps(step, force, dpc, monkeypatch):
     force(step)
     write_cohort("two-bit", n=300, d=100)
     monkeypatch.setattr(
@@ -76,6 +76,16 @@ def test_one_factorisation_serves_all_tasks_in_a_few_steps(step, force, dpc, mon
     )
     dpc("path --data in.h5 --grid 20 --standardize")
     assert read_result("in.path.h5").timings["epochs"].mean() < 10
+
+
+@pytest.mark.parametrize("step", ["own", "tall"])
+def test_so_are_those_of_complete_traits_which_share_everything(step, force, monkeypatch):
+    force(step)
+    monkeypatch.setattr(blocked._Float32Epochs, "run", lambda *_: pytest.fail("Newton's method should be enough"))
+    (X, *_), ys, (Z, *_) = write_cohort("float", n=200)
+    result = solve_path(X, np.column_stack(ys[:2]), covariates=Z, intercept=True, grid=10, tol=1e-10, threads=2)
+    expected, _ = cvxpy_solution([X] * 2, ys[:2], result.lambdas[9], covariates=[Z] * 2, intercept=True)
+    assert result.objective[9] == pytest.approx(expected, rel=1e-7)
 
 
 @pytest.mark.parametrize("step", STEPS)
@@ -109,7 +119,7 @@ def test_descent_recovers_from_a_curvature_that_is_far_too_small(force, dpc, mon
 
 def test_a_thread_that_fails_does_not_leave_the_others_waiting(force, monkeypatch):
     def epoch(*arguments, sound=blocked.epoch):
-        if arguments[3] == 1:
+        if arguments[2].thread == 1:
             raise MemoryError
         sound(*arguments)
 
@@ -132,7 +142,7 @@ def test_the_choice_follows_the_progress_of_descent(monkeypatch):
     """The same shapes, with independent columns and with nearly dependent ones."""
     chosen, choose = [], choice.Experience.choose
     monkeypatch.setattr(choice.Experience, "choose", lambda *given: chosen.append(choose(*given)) or chosen[-1])
-    monkeypatch.setattr(choice.Experience, "_newton_costs", lambda *_: {"own": 1.2e9})  # about 40 epochs
+    monkeypatch.setattr(choice.Experience, "_newton_costs", lambda *_: {"own": 4e8})  # about 40 epochs
     shares = []
     for common in (0.0, 8.0):
         rng = np.random.default_rng(0)

@@ -6,7 +6,7 @@ It is for `descent/cyclic.py`, and is the only copy that stays sparse.
 from dataclasses import replace
 
 import numpy as np
-import scipy.sparse
+import scipy
 
 from dpc_cli.base.arrays import Ints
 from dpc_cli.base.limits import out_of_memory
@@ -60,7 +60,7 @@ def pack(design: Design, features: Ints, memory: float) -> Subproblem:
     )
 
 
-def _side_by_side(arrays: list[scipy.sparse.csc_array]) -> Entries:
+def _side_by_side(arrays: "list[scipy.sparse.csc_array]") -> Entries:
     counts = np.concatenate([[0], *(np.diff(array.indptr) for array in arrays)])
     return Entries.dense(np.concatenate([array.data for array in arrays]))._replace(
         rows=np.concatenate([array.indices for array in arrays]).astype(np.int32, copy=False),

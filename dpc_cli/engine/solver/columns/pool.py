@@ -1,40 +1,67 @@
 """The store behind `Columns`, which keeps columns from one working set to the next.
 
-It is for the blocked descent and the shared forms of Newton's method, and is the only copy that stays at two bits.
+Entries stay at two bits, at one byte or in float32. Only those that float32 would round have a copy in float64 too.
 """
 
-from typing import cast
+import math
+from typing import NamedTuple, cast
 
 import numpy as np
 
-from dpc_cli.base.arrays import Ints, Numbers
-from dpc_cli.base.ascending import matches
-from dpc_cli.base.kernels.products import aligned_zeros
+from dpc_cli.base.arrays import Floats, Ints, Numbers
+from dpc_cli.base.ascending import among, matches
+from dpc_cli.base.kernels.jit import kernel
+from dpc_cli.base.kernels.products import aligned_zeros, routines
 from dpc_cli.base.parallel import threads
-from dpc_cli.design.matrices.packed import PackedMatrix, code_counts
+from dpc_cli.design.matrices.by_columns import ColumnMatrix
+from dpc_cli.design.matrices.packed import PackedMatrix
+from dpc_cli.design.matrices.packed_kernels import code_counts
 from dpc_cli.design.matrices.protocol import Matrix
 from dpc_cli.design.scaled import Design
-from dpc_cli.engine.solver.columns.shared import Columns, Precisions, Rows
+from dpc_cli.engine.solver.columns.operands import Operands
+from dpc_cli.engine.solver.columns.sample_rows import Rows
+from dpc_cli.engine.solver.columns.working import Columns
 
 _GROWTH, _SPARE_SLOTS = 1.4, 32  # spare slots, so that the pool is moved only every few λ
 _FETCHED = 2**21  # entries at a time: 16 MB of float64
+GATHERED = 100
+"""Multiply-adds that take as long as copying an entry out of X."""
+_TAME = 1e9  # entries within this factor of 1 have squares that float32 holds, also once they are centred
 _ARRAYS = 40  # over slots and tasks, that a solver holds at once
 
 
 def pool_bytes(rows: Rows, n_features: int) -> float:
     """With what descent keeps beside it. As it grows, the old store and the new are both held for a moment."""
-    stored = (1 + _GROWTH) * len(rows.used) * (rows.length * (0.25 if rows.packed else 12) + 256)
-    beside = 8 * rows.samples.n_tasks * (_ARRAYS + 3 * rows.rank)
-    return (n_features + _SPARE_SLOTS) * (stored + beside) + 8 * rows.length * rows.samples.n_tasks * (
-        3 * rows.rank + 8
-    )
+    n_tasks, per_entry = rows.samples.n_tasks, rows.entry_bytes + 8 * rows.is_rounded
+    stored = (1 + _GROWTH) * len(rows.used) * (rows.length * per_entry + 256)
+    beside = 8 * n_tasks * (_ARRAYS + 3 * rows.rank)
+    return (n_features + _SPARE_SLOTS) * (stored + beside) + 8 * rows.length * n_tasks * (3 * rows.rank + 8)
+
+
+class _Store(NamedTuple):
+    """Each is matrices × slots, at least."""
+
+    own: Numbers
+    double: Floats
+    """Empty, unless `own` are rounded."""
+    tables: Floats
+    single_tables: Floats
+    sizes: Floats
+    """What each column was divided by."""
+
+    @staticmethod
+    def of(rows: Rows, capacity: int) -> "_Store":
+        shape = len(rows.used), capacity
+        own = aligned_zeros((*shape, rows.length // 16 if rows.packed else rows.length), rows.stored.type)
+        double, tables = aligned_zeros((*shape, rows.length * rows.is_rounded)), np.zeros((*shape, 4))
+        return _Store(own, double, tables, tables.astype(np.float32), np.ones(shape))
 
 
 class Pool:
     def __init__(self, rows: Rows) -> None:
         self._rows = rows
         self._features, self._slots = np.empty(0, np.int64), np.empty(0, np.int64)
-        self._stores = self._allocate(0)
+        self._store, self._has_copied = _Store.of(rows, 0), False
         self._columns: Columns | None = None
 
     def reweigh(self, rows: Rows) -> None:
@@ -44,70 +71,128 @@ class Pool:
     def hold(self, design: Design, features: Ints) -> Columns:
         if self._columns is not None and np.array_equal(features, self._features):
             return self._columns
-        self._columns, rows = None, self._rows
-        stays, before = matches(features, self._features)
-        slots = np.full(len(features), -1)
-        slots[stays] = self._slots[before]
-        if len(features) > (capacity := self._stores[0].shape[1]):
-            stores = self._allocate(int(_GROWTH * len(features)) + _SPARE_SLOTS)
-            for new, old in zip(stores, self._stores, strict=True):
-                new[:, : old.shape[1]] = old
-            self._stores, capacity = stores, stores[0].shape[1]
-        fresh, positions = np.flatnonzero(slots < 0), design.positions(features)
-        slots[fresh] = np.setdiff1d(np.arange(capacity), slots[stays], assume_unique=True)[: len(fresh)]
-        pieces = np.array_split(fresh, threads.count() * -(-len(fresh) * rows.length // _FETCHED)) if len(fresh) else []
-        jobs = [(m, piece) for m in range(len(rows.used)) for piece in pieces if len(piece)]
-        threads.each(
-            lambda job: self._fetch(design, job[0], positions[job[1]], slots[job[1]]),
-            jobs,
-            len(fresh) * rows.entries_per_column,
-        )
+        self._columns, rows, positions = None, self._rows, design.positions(features)
+        slots = self._in_place(design, features, positions)
+        if slots is None:
+            slots = self._copy(design, features, positions)
         self._features, self._slots = features, slots
 
-        double, single, tables, sizes = self._stores
-        tables = tables.take(slots, axis=1)
-        stats, group_of_task = design.stats, design.samples.group_of_task
-        ridge = stats.ridge[positions]
+        store, stats, groups = self._store, design.stats, design.samples.group_of_task
+        sizes = store.sizes.take(slots, axis=1) * rows.units[:, None]
+        scale = stats.scale.take(positions, axis=1)[groups] * sizes[rows.matrix_of_task]
+        ridge, everyone = stats.ridge[positions], slots.argsort()
+
+        def operands(entries: Numbers, tables: Floats, roots: Floats) -> Operands:
+            kernels = routines(entries.dtype, tables.dtype), routines(tables.dtype, tables.dtype)
+            return Operands(
+                entries.view(np.uint8), *kernels, tables, slots, everyone, scale, roots, rows.bases, rows.ranks, groups
+            )
+
         self._columns = Columns(
             rows,
             features,
-            slots,
-            entries=Precisions(double, double if rows.packed else single),
-            tables=Precisions(tables, tables.astype(np.float32)),
-            scale=stats.scale.take(positions, axis=1)[group_of_task]
-            * (sizes.take(slots, axis=1) * rows.units[:, None])[rows.matrix_of_task],
-            squared_norms=np.maximum(stats.squared_norms.take(positions, axis=1) - ridge, 0.0)[group_of_task],
+            stored=store.own,
+            double=operands(store.double if store.double.size else store.own, store.tables, rows.roots.double),
+            single=operands(store.own, store.single_tables, rows.roots.single),
+            squared_norms=np.maximum(stats.squared_norms.take(positions, axis=1) - ridge, 0.0)[groups],
             ridge=ridge,
         )
         return self._columns
 
-    def _allocate(self, capacity: int) -> list[Numbers]:
-        """Entries for float64 and for float32, tables, and what each column was divided by."""
-        rows = self._rows
-        shape = len(rows.used), capacity
-        if rows.packed:
-            entries = [aligned_zeros((*shape, length), np.uint32) for length in (rows.length // 16, 0)]
-        else:
-            entries = [aligned_zeros((*shape, rows.length), dtype) for dtype in (np.float64, np.float32)]
-        return [*entries, np.zeros((*shape, 4)), np.ones(shape)]
+    def _in_place(self, design: Design, features: Ints, positions: Ints) -> Ints | None:
+        """The slots in X itself, if it is held as the pool would hold it."""
+        matrix, rows = design.sources[0], self._rows
+        if not (isinstance(matrix, ColumnMatrix) and [matrix.n_rows] == [*map(len, rows.used)]) or self._has_copied:
+            return None
+        if not len(self._features):
+            empty = _Store.of(rows, 0)
+            tables, sizes = np.zeros((1, len(matrix.entries), 4)), np.ones((1, len(matrix.entries)))
+            self._store = _Store(matrix.entries[None], empty.double, tables, tables.astype(np.float32), sizes)
+        slots = matrix.slots[positions]
+        if not _centre(self._store, slots[~among(features, self._features)], matrix.n_rows, design.samples.intercept):
+            self._features, self._store = self._features[:0], _Store.of(rows, 0)
+            return None
+        return slots
+
+    def _copy(self, design: Design, features: Ints, positions: Ints) -> Ints:
+        rows, (slots, fresh), self._has_copied = self._rows, self._assign(features), True
+        n_pieces = max(-(-len(fresh) * rows.length // _FETCHED), threads.count() // len(rows.used), 1)
+        pieces = [fresh[len(fresh) * k // n_pieces : len(fresh) * (k + 1) // n_pieces] for k in range(n_pieces)]
+        places = [(positions[piece], slots[piece]) for piece in pieces if len(piece)]
+        jobs = [(m, *place) for m in range(len(rows.used)) for place in places]
+        threads.each(lambda job: self._fetch(design, *job), jobs, len(fresh) * GATHERED * rows.lengths.sum())
+        return slots
+
+    def _assign(self, features: Ints) -> tuple[Ints, Ints]:
+        """A slot for each feature, and which of the features are not in theirs yet."""
+        if len(features) > self._store.sizes.shape[1]:
+            old, self._store = self._store, _Store.of(self._rows, int(_GROWTH * len(features)) + _SPARE_SLOTS)
+            for source, target in zip(old, self._store, strict=True):
+                target[:, : source.shape[1]] = source
+        stays, before = matches(features, self._features)
+        slots, free = np.full(len(features), -1), np.ones(self._store.sizes.shape[1], bool)
+        slots[stays] = kept = self._slots[before]
+        free[kept] = False
+        (fresh,) = (slots < 0).nonzero()
+        slots[fresh] = free.nonzero()[0][: len(fresh)]
+        return slots, fresh
 
     def _fetch(self, design: Design, m: int, positions: Ints, slots: Ints) -> None:
-        double, single, tables, sizes = self._stores
-        matrix, used = cast(Matrix, design.sources[m]), self._rows.used[m]
+        matrix, used, centred = cast(Matrix, design.sources[m]), self._rows.used[m], design.samples.intercept
         if isinstance(matrix, PackedMatrix) and self._rows.packed:
-            words, values = matrix.on_rows(positions, used), matrix.tables(positions)
-            double[m, slots, : words.shape[1]] = words
-            counts = code_counts(words, len(used))
-            values[counts == 0] = 0.0  # a level that does not occur must not decide the size
-            values -= design.samples.intercept * (values * counts).sum(axis=1, keepdims=True) / len(used)
-            values[counts == 0] = 0.0
+            _store_codes(
+                self._store, m, slots, matrix.on_rows(positions, used), matrix.tables(positions), len(used), centred
+            )
         else:
-            values = matrix.columns(positions, used)
-            values -= design.samples.intercept * values.mean(axis=1, keepdims=True)
-        size = np.abs(values).max(axis=1)
-        sizes[m, slots] = size = np.where(size > 0, size, 1.0)
-        values /= size[:, None]
-        if self._rows.packed:
-            tables[m, slots] = values
-        else:
-            double[m, slots, : len(used)] = single[m, slots, : len(used)] = values
+            _store_numbers(self._store, m, slots, matrix.columns(positions, used), centred)
+
+
+@kernel
+def _centre(store: _Store, slots: Ints, n: int, centred: bool) -> bool:
+    """Give columns of X itself their tables. False if one would have to be scaled."""
+    for slot in slots:
+        column, mean, size = store.own[0, slot], 0.0, 0.0
+        for i in range(n):
+            mean += np.float64(column[i])
+            size += abs(np.float64(column[i]))
+        if size and not 1 / _TAME < size / n < _TAME:
+            return False
+        store.tables[0, slot, 0] = store.single_tables[0, slot, 0] = np.float32(mean / n if centred else 0.0)
+    return True
+
+
+@kernel
+def _store_codes(store: _Store, m: int, slots: Ints, words: Numbers, levels: Floats, n: int, centred: bool) -> None:
+    all_counts = code_counts(words, n)
+    for j, slot in enumerate(slots):
+        for i in range(words.shape[1]):
+            store.own[m, slot, i] = words[j, i]
+        counts, mean, size = all_counts[j], 0.0, 0.0
+        for code in range(4):  # a level that does not occur must not decide the size
+            mean += levels[j, code] * counts[code] / n if centred and counts[code] else 0.0
+        for code in range(4):
+            size = max(size, abs(levels[j, code] - mean) if counts[code] else 0.0)
+        store.sizes[m, slot] = size = size if size else 1.0
+        for code in range(4):
+            value = (levels[j, code] - mean) / size if counts[code] else 0.0
+            store.tables[m, slot, code] = store.single_tables[m, slot, code] = value
+
+
+@kernel
+def _store_numbers(store: _Store, m: int, slots: Ints, columns: Floats, centred: bool) -> None:
+    for j, slot in enumerate(slots):
+        column, mean, spread = columns[j], 0.0, 0.0
+        for i in range(len(column) if centred else 0):
+            mean += column[i] / len(column)
+        for i in range(len(column)):
+            spread += abs(column[i] - mean) / len(column)
+        # Dividing by a power of two rounds nothing. Bytes are left as they are.
+        store.sizes[m, slot] = size = math.ldexp(1.0, math.frexp(spread)[1]) if store.own.itemsize > 1 else 1.0
+        own, double, inverse = store.own[m, slot], store.double[m, slot], 1 / size
+        if len(double):
+            for i in range(len(column)):
+                double[i] = own[i] = (column[i] - mean) * inverse
+        else:  # to keep the entries exact, the mean is subtracted as they are read
+            store.tables[m, slot, 0] = store.single_tables[m, slot, 0] = np.float32(mean * inverse)
+            for i in range(len(column)):
+                own[i] = column[i] * inverse

@@ -12,11 +12,13 @@ def extrapolate(history: list[Floats]) -> Floats | None:
     if len(history) < 3:
         return None
     iterates = np.array(history).reshape(len(history), -1)
-    steps = np.diff(iterates, axis=0)
+    steps = iterates[1:] - iterates[:-1]
     gram = steps @ steps.T
-    if not gram.trace() > 0:
+    if not (trace := gram.trace()) > 0:
         return None
-    weights = np.linalg.solve(gram / gram.trace() + _REGULARISATION * np.eye(len(gram)), np.ones(len(gram)))
+    gram /= trace
+    gram.flat[:: len(gram) + 1] += _REGULARISATION
+    weights = np.linalg.solve(gram, np.ones(len(gram)))
     guess = ((weights / weights.sum()) @ iterates[1:]).reshape(history[-1].shape)
     guess[history[-1] == 0] = 0.0
     return guess

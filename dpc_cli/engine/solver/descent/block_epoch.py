@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints, Numbers
-from dpc_cli.base.kernels.emitter import TILE_VECTORS
+from dpc_cli.base.kernels.addresses import call
 from dpc_cli.base.kernels.jit import inner_helper, lean_kernel
-from dpc_cli.base.kernels.products import aligned_zeros, combine, correlate
-from dpc_cli.base.kernels.simd import combine_tile
+from dpc_cli.base.kernels.products import Routines, aligned_zeros
+from dpc_cli.base.kernels.simd import add_multiple
 from dpc_cli.base.parallel.barrier import meet
 from dpc_cli.model.penalty import Thresholds, minimise_row, shrink_row
 
@@ -25,15 +25,15 @@ _SETTLED = 1e-2  # of the mean squared step in the first cycle: the other blocks
 
 class Blocks(NamedTuple):
     entries: Numbers
+    routines: Routines
     tables: Floats
     slots: Ints
-    first_task: Ints
-    """Of each matrix, and the number of tasks."""
     weights: Floats
     bounds: Ints
     """Of the blocks."""
     cosines: Floats
-    """matrices × A × block size: each column's cosines with those of its block, over all of the matrix's samples."""
+    """Gram matrices × A × BLOCK: each column's cosines with those of its block."""
+    gram_of_task: Ints
     norms: Floats
     """A × T: the model of task t's Hessian has the entries norms[j, t]·cosine[j, k]·norms[k, t]."""
     even: Floats
@@ -63,6 +63,8 @@ class Scratch(NamedTuple):
     counter: Ints
     sums: Floats
     """2 × threads × T × block size; blocks take the two halves in turn, so that no thread overwrites what one reads."""
+    thread: int
+    parts: Ints
     coordinates: Floats
     correlations: Floats
     """block size × T"""
@@ -73,37 +75,33 @@ class Scratch(NamedTuple):
     curvatures: Floats
     pulls: Floats
     """T × block size: the cosines times the steps so far."""
-    ones: Floats
     factors: Floats
-    tables: Floats
     moved: Ints
     slots: Ints
 
 
-def scratches(blocks: Blocks, n_threads: int) -> list[Scratch]:
+def scratches(blocks: Blocks, shares: list[Ints]) -> list[Scratch]:
     n_tasks, size = blocks.scale.shape[1], blocks.cosines.shape[2]
-    counter, sums = aligned_zeros((8,), np.int64), aligned_zeros((2, n_threads, n_tasks, size))
+    counter, sums = aligned_zeros((8,), np.int64), aligned_zeros((2, len(shares), n_tasks, size))
 
-    def own() -> Scratch:
-        ones = aligned_zeros((n_tasks, size), np.float32)
-        ones[:] = 1.0
+    def own(thread: int) -> Scratch:
         return Scratch(
             counter=counter,
             sums=sums,
+            thread=thread,
+            parts=shares[thread],
             coordinates=np.empty(blocks.loadings.shape[1:]),
             correlations=np.empty((size, n_tasks)),
             new=np.empty((size, n_tasks)),
             linear=np.empty(n_tasks),
             curvatures=np.empty(n_tasks),
             pulls=aligned_zeros((n_tasks, size), np.float32),
-            ones=ones,
             factors=np.empty((size, n_tasks), np.float32),
-            tables=np.empty((size, 4), np.float32),
             moved=np.empty(size, np.int64),
             slots=np.empty(size, np.int64),
         )
 
-    return [own() for _ in range(n_threads)]
+    return [own(thread) for thread in range(len(shares))]
 
 
 @lean_kernel
@@ -111,14 +109,12 @@ def epoch(
     blocks: Blocks,
     change: Change,
     scratch: Scratch,
-    thread: int,
-    parts: Ints,
     thresholds: Thresholds,
     W: Floats,
     out: tuple[Floats, Floats],
 ) -> None:
     """`out` gets the new W, and each row's correlations as they were when its block's turn came."""
-    first_task, n_tasks = blocks.first_task, W.shape[1]
+    thread, parts, n_tasks = scratch.thread, scratch.parts, W.shape[1]
     correlations, new, coordinates = scratch.correlations, scratch.new, scratch.coordinates
     for turn in range(len(blocks.bounds) - 1):
         low, sums = blocks.bounds[turn], scratch.sums[turn % 2]
@@ -128,10 +124,10 @@ def epoch(
             for j in range(count):
                 own[t, j] = 0.0
         for part in range(len(parts)):
-            m, block = parts[part, 0], slice(low, low + count)
-            tasks = slice(first_task[m], first_task[m + 1])
-            vectors, top, end = change.residual[tasks], parts[part, 1], parts[part, 2]
-            correlate(blocks.entries[m], blocks.tables[m][block], blocks.slots[block], vectors, top, end, own[tasks])
+            m, tasks, slots = parts[part, 0], slice(parts[part, 1], parts[part, 2]), blocks.slots[low : low + count]
+            top, end = parts[part, 3], parts[part, 4]
+            columns = blocks.entries[m], blocks.tables[m], slots
+            call(blocks.routines.correlate, (*columns, change.residual[tasks], top, end, own[tasks]))
         meet(scratch.counter, len(sums))
 
         for j in range(count):
@@ -145,32 +141,28 @@ def epoch(
                 new[j, t] = W[low + j, t]
         _cycle(blocks, scratch, low, count, change.unit, thresholds)
 
-        n_moved = 0
         for j in range(count):
-            moved = False
             for t in range(n_tasks):
                 step = new[j, t] - W[low + j, t]
-                moved |= step != 0.0
-                for k in range(coordinates.shape[1]):
+                for k in range(coordinates.shape[1] if step else 0):
                     coordinates[t, k] -= step * blocks.loadings[low + j, t, k]
                 if thread == 0:
                     out[0][low + j, t], out[1][low + j, t] = new[j, t], correlations[j, t]
-            if moved:
-                scratch.moved[n_moved], scratch.slots[n_moved] = j, blocks.slots[low + j]
-                n_moved += 1
         for part in range(len(parts)):
-            m = parts[part, 0]
-            for i in range(n_moved):
-                j = scratch.moved[i]
-                for code in range(4):
-                    scratch.tables[i, code] = blocks.tables[m, low + j, code]
-                for t in range(first_task[m], first_task[m + 1]):
-                    step = (W[low + j, t] - new[j, t]) * blocks.scale[low + j, t]
-                    scratch.factors[i, t - first_task[m]] = step / change.unit
-            tasks = slice(first_task[m], first_task[m + 1])
-            steps = scratch.tables, scratch.slots[:n_moved], scratch.factors
-            combine(
-                blocks.entries[m], *steps, blocks.weights[tasks], parts[part, 1], parts[part, 2], change.residual[tasks]
+            m, first, last, top, end = parts[part, 0], parts[part, 1], parts[part, 2], parts[part, 3], parts[part, 4]
+            n_moved, inverse = 0, 1 / change.unit
+            for j in range(count):
+                moved = False
+                for t in range(first, last):
+                    step = W[low + j, t] - new[j, t]
+                    moved |= step != 0.0
+                    scratch.factors[n_moved, t - first] = step * blocks.scale[low + j, t] * inverse
+                scratch.slots[n_moved] = blocks.slots[low + j]
+                n_moved += moved
+            steps = scratch.slots[:n_moved], scratch.factors, blocks.weights[first:last]
+            call(
+                blocks.routines.combine,
+                (blocks.entries[m], blocks.tables[m], *steps, top, end, change.residual[first:last]),
             )
 
 
@@ -178,8 +170,7 @@ def epoch(
 def _cycle(blocks: Blocks, scratch: Scratch, low: int, count: int, unit: float, thresholds: Thresholds) -> None:
     """Descent within a block. After two cycles it goes on with the rows that still move, which are the linked ones."""
     correlations, new = scratch.correlations, scratch.new
-    c, h = scratch.linear, scratch.curvatures
-    pulls, steps, first_task = scratch.pulls, scratch.factors, blocks.first_task
+    c, h, pulls = scratch.linear, scratch.curvatures, scratch.pulls
     for t in range(len(c)):
         for k in range(pulls.shape[1]):
             pulls[t, k] = 0.0
@@ -203,12 +194,9 @@ def _cycle(blocks: Blocks, scratch: Scratch, low: int, count: int, unit: float, 
             for t in range(len(c)):
                 step = (c[t] - row[t]) * norms[t] * inverse
                 distance += step * step
-                steps[0, t], row[t] = step, c[t]
-            scratch.slots[0] = low + j
-            for m in range(len(blocks.cosines) if distance else 0):
-                for t in range(first_task[m], first_task[m + 1], TILE_VECTORS):
-                    given = blocks.cosines[m], scratch.tables, scratch.slots[:1], steps, scratch.ones
-                    combine_tile((*given, t, min(TILE_VECTORS, first_task[m + 1] - t), 0, pulls.shape[1], pulls))
+                row[t] = c[t]
+                if step:
+                    add_multiple((pulls[t], blocks.cosines[blocks.gram_of_task[t], low + j], np.float32(step)))
             if cycle == 0:
                 settled += _SETTLED * distance / count
             if cycle == 0 or distance > settled:

@@ -1,21 +1,24 @@
 """Accelerated descent in blocks: runs of float32 epochs with Anderson's extrapolation, between float64 checks.
 
-It is for cohorts: thousands of unrelated samples, on which a few epochs settle a λ.
+It is for unrelated samples, and for few active features, where a few epochs settle a λ.
 """
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
 from dpc_cli.base.ascending import matches
-from dpc_cli.base.kernels.products import aligned_zeros, combine, correlate
+from dpc_cli.base.kernels.addresses import call
+from dpc_cli.base.kernels.jit import kernel
+from dpc_cli.base.kernels.products import aligned_rows, aligned_zeros
 from dpc_cli.base.parallel import barrier, threads
-from dpc_cli.engine.solver.columns.shared import Columns
+from dpc_cli.engine.solver.columns.operands import Operands
+from dpc_cli.engine.solver.columns.sample_rows import Rows
+from dpc_cli.engine.solver.columns.working import Checked, Columns, fit_on_threads
 from dpc_cli.engine.solver.descent.anderson import extrapolate
 from dpc_cli.engine.solver.descent.block_cuts import BLOCK, block_cosines, cut_blocks
-from dpc_cli.engine.solver.descent.block_epoch import Blocks, Change, epoch, scratches
-from dpc_cli.engine.solver.protocol import Outcome
+from dpc_cli.engine.solver.descent.block_epoch import Blocks, Change, Scratch, epoch, scratches
+from dpc_cli.engine.solver.gap import measure_gap
 from dpc_cli.engine.solver.stopping import Stopping
-from dpc_cli.model.iterate import row_norms
 
 _HISTORY = 5  # epochs for each extrapolation, as is usual for Anderson's method
 _MOST_EPOCHS = 60  # epochs at most; float32 has by then given what digits it can
@@ -29,55 +32,64 @@ share of the bound's at the task's mean weight. Whenever the objective rises the
 
 
 class BlockDescent:
-    def __init__(self) -> None:
+    def __init__(self, rows: Rows) -> None:
+        self._rows, self._least, self._safe = rows, _BOLD, False
         self._held: tuple[Columns, Blocks] | None = None
         self._known, self._loadings = np.empty(0, np.int64), np.empty((0, 0, 0))
-        self._least, self._safe = _BOLD, False
-        self.residual = np.empty(0)
-        """Of the last outcome."""
+        self._scratches: list[Scratch] = []
+        self._most_threads = max(int(BLOCK * rows.column_cost / _WORK_PER_MEETING), 1) if barrier.USABLE else 1
+        # A task group that lacks most samples has a Gram matrix of its own. The others of a matrix share one.
+        groups, present = rows.samples.task_groups, rows.roots.double > 0
+        keys = [-1 - group.matrix if rows.has_most[number] else number for number, group in enumerate(groups)]
+        _, firsts, self._gram_of_task = np.unique(np.take(keys, rows.samples.group_of_task), True, True)
+        self._matrices, self._masks = rows.matrix_of_task[firsts], np.zeros((len(firsts), rows.length), np.float32)
+        for gram, own in zip(self._gram_of_task, present, strict=True):
+            self._masks[gram, own] = 1.0
+        self._heaviest, self._mean = (
+            rows.weights.max(axis=1),
+            rows.weights.sum(axis=1, dtype=float) / present.sum(axis=1),
+        )
 
-    def solve(self, columns: Columns, W: Floats, lam: float, tol: float, max_epochs: int) -> Outcome:
-        objective = columns.objective
+    def solve(self, columns: Columns, checked: Checked, lam: float, tol: float, max_epochs: int) -> tuple[Checked, int]:
         epochs, stopping = 0, Stopping(tol, max_epochs, _PATIENCE)
-        while True:
-            self.residual = columns.residual(W)
-            iterate, exact = columns.iterate(W, self.residual), columns.correlations(self.residual).T.copy()
-            dual_norm = float(objective.penalty.dual_norms((exact - columns.ridge[:, None] * W).T).max())
-            gap, primal = objective.gap(iterate, lam, dual_norm), objective.primal(iterate, lam)
-            if stopping.ends(gap, primal, epochs):
-                return Outcome(W, dual_norm, stopping.converged, epochs)
-            rough = _Float32Epochs(
-                columns, self._blocks(columns), W, exact, float(np.abs(self.residual).max()) or 1.0, lam
-            )
-            goal = min(_HOPEFUL * tol * primal, gap / 2)
-            end, used = rough.run(objective.loss.value(iterate), goal, min(_MOST_EPOCHS, max_epochs - epochs))
+        while not stopping.ends(checked.gap, checked.primal, epochs):
+            blocks = self._blocks(columns)
+            if len(self._scratches) != len(
+                shares := self._rows.cut_by_samples(min(self._most_threads, threads.count()))
+            ):
+                self._scratches = scratches(blocks, shares)
+            rough = _Float32Epochs(columns, blocks, self._scratches, checked, lam)
+            goal = min(_HOPEFUL * tol * checked.primal, checked.gap / 2)
+            end, used = rough.run(goal, min(_MOST_EPOCHS, max_epochs - epochs))
             epochs += used
-            if not self._safe and not rough.rise(end) <= 0:
+            rise = rough.rise(end, rough.change)
+            if not self._safe and not rise <= 0:
                 self._least, self._held = 2 * self._least, None
-            elif np.isfinite(end).all():
-                W = end
+            elif np.isfinite(rise):
+                checked = columns.check(end, lam)
+        return checked, epochs
 
     def _blocks(self, columns: Columns) -> Blocks:
         if self._held is None or self._held[0] is not columns:
             self._held = None
-            rows, scale, bounds = columns.rows, columns.scale.T.copy(), cut_blocks(columns)
-            cosines, lengths = block_cosines(columns, bounds)
-            heaviest = rows.weights.max(axis=1)
-            mean = rows.weights.sum(axis=1, dtype=float) / np.count_nonzero(rows.roots.double, axis=1)
-            self._safe = bool((self._least * mean >= heaviest).all())
-            floors = lengths[rows.matrix_of_task].T * scale * np.sqrt(np.minimum(self._least * mean, heaviest))
-            norms = np.ascontiguousarray(np.maximum(np.sqrt(columns.squared_norms.T), floors))
+            rows, scale, bounds = self._rows, columns.single.scale.T.copy(), cut_blocks(columns)
+            cosines, lengths = block_cosines(columns, bounds, self._matrices, self._masks)
+            least = self._least * self._mean
+            self._safe = bool((least >= self._heaviest).all())
+            floors = lengths[self._gram_of_task].T * scale * np.sqrt(np.minimum(least, self._heaviest))
+            norms = np.maximum(np.sqrt(columns.squared_norms.T), floors, order="C")
             most = norms.max(axis=1) ** 2
             blocks = Blocks(
-                entries=columns.entries.single,
-                tables=columns.tables.single,
-                slots=columns.slots,
-                first_task=np.array([0, *(tasks.stop for tasks in rows.tasks)]),
+                entries=columns.single.entries,
+                routines=columns.single.routines,
+                tables=columns.single.tables,
+                slots=columns.single.slots,
                 weights=rows.weights,
                 bounds=bounds,
                 cosines=cosines,
+                gram_of_task=self._gram_of_task,
                 norms=norms,
-                even=np.where(most <= _EVEN * norms.min(axis=1) ** 2, most, 0.0),
+                even=most * (most <= _EVEN * norms.min(axis=1) ** 2),
                 scale=scale,
                 ridge=columns.ridge,
                 loadings=self._raw_loadings(columns) * scale[:, :, None],
@@ -86,46 +98,43 @@ class BlockDescent:
         return self._held[1]
 
     def _raw_loadings(self, columns: Columns) -> Floats:
-        rows, samples = columns.rows, columns.rows.samples
+        rows, given, samples = self._rows, columns.double, self._rows.samples
         out = np.zeros((len(columns.features), samples.n_tasks, rows.rank))
+        if not rows.rank:
+            return out
         stays, before = matches(columns.features, self._known)
+        is_fresh = np.ones(len(out), bool)
         if len(stays):
-            out[stays] = self._loadings[before]
-        fresh = np.delete(np.arange(len(out)), stays)
+            out[stays], is_fresh[stays] = self._loadings[before], False
+        (fresh,) = is_fresh.nonzero()
 
         def fill(number: int) -> None:
-            group, products = samples.task_groups[number], np.zeros((rows.rank, len(fresh)))
-            m = group.matrix
-            given = columns.entries.double[m], columns.tables.double[m][fresh], columns.slots[fresh]
-            correlate(
-                *given,
-                rows.weighted(rows.bases[number], slice(group.tasks.start, group.tasks.start + 1)),
-                0,
-                int(rows.lengths[m]),
-                products,
-            )
-            out[fresh, group.tasks] = products.T[:, None]
+            group = samples.task_groups[number]
+            out[fresh, group.tasks] = _loadings(given, group.matrix, number, group.tasks.start, given.slots[fresh]).T[
+                :, None
+            ]
 
-        threads.each(fill, range(len(samples.task_groups) if rows.rank else 0))
+        threads.each(fill, range(len(samples.task_groups)), len(fresh) * rows.rank * rows.column_cost)
         self._known, self._loadings = columns.features, out
         return out
 
 
 class _Float32Epochs:
-    def __init__(self, columns: Columns, blocks: Blocks, W: Floats, exact: Floats, unit: float, lam: float) -> None:
-        self._tasks, self._blocks, self._start, self._lam = columns.rows.tasks, blocks, W, lam
-        self._penalty, self._uneven = columns.rows.samples.penalty, columns.rows.samples.roots is not None
-        residual = aligned_zeros(blocks.weights.shape, np.float32)
-        self._change = Change(exact, unit, residual, np.zeros(blocks.loadings.shape[1:]))
-        most = int(BLOCK * columns.rows.entries_per_column / _WORK_PER_MEETING) if barrier.USABLE else 1
-        self._shares = columns.shares(max(most, 1))
-        self._scratches = scratches(blocks, len(self._shares))
+    def __init__(self, columns: Columns, blocks: Blocks, scratch: list[Scratch], start: Checked, lam: float) -> None:
+        self._columns, self._blocks, self._scratches, self._start, self._lam = columns, blocks, scratch, start, lam
+        self._penalty = columns.rows.samples.penalty
+        residual, unit = aligned_zeros(blocks.weights.shape, np.float32), float(np.abs(start.residual).max()) or 1.0
+        self.change = Change(start.correlations, unit, residual, np.zeros(blocks.loadings.shape[1:]))
 
-    def run(self, loss: float, goal: float, max_epochs: int) -> tuple[Floats, int]:
-        W, history = self._start, [self._start]
+    def run(self, goal: float, max_epochs: int) -> tuple[Floats, int]:
+        W, history, share = self._start.W, [self._start.W], self._penalty.l1_share
         for epochs in range(1, max_epochs + 1):
             before, (W, correlations) = W, self._epoch(W)
-            if not self._gap(before, correlations, loss) > goal:
+            # An estimate, from the correlations that the epoch saw on its way.
+            if (
+                not measure_gap(before, correlations, self._blocks.ridge, self._start.squares, self._lam, share)[0]
+                > goal
+            ):
                 return W, epochs
             history.append(W)
             if len(history) > _HISTORY:
@@ -133,62 +142,77 @@ class _Float32Epochs:
                 history = [W]
         return W, max_epochs
 
-    def rise(self, W: Floats, change: Change | None = None) -> float:
+    def rise(self, W: Floats, change: Change) -> float:
         """Of the objective since the start, which float32 can tell although it could not tell the objective."""
-        start, ridge, change = self._start, self._blocks.ridge, change or self._change
-        plain = change.residual
-        if self._uneven:
-            plain = np.divide(plain, self._blocks.weights, out=np.zeros_like(plain), where=self._blocks.weights > 0)
-        moved = float(np.einsum("ti,ti->", change.residual, plain, dtype=float)) * change.unit**2
-        norms, earlier = row_norms(W), row_norms(start)
-        squares = moved - np.sum(change.coordinates**2) + ridge @ (norms**2 - earlier**2)
-        penalty = np.sum(self._penalty.of_rows(W, norms) - self._penalty.of_rows(start, earlier))
-        return float(squares / 2 - np.vdot(change.exact, W - start) + self._lam * penalty)
+        return _rise(
+            self._start.W, W, change, self._blocks.weights, self._blocks.ridge, self._penalty.thresholds(self._lam)
+        )
 
     def _epoch(self, W: Floats) -> tuple[Floats, Floats]:
         out = np.empty_like(W), np.empty_like(W)
         thresholds = self._penalty.thresholds(self._lam)
 
-        def work(thread: int) -> None:
-            scratch = self._scratches[thread]
+        def work(scratch: Scratch) -> None:
             try:
-                epoch(self._blocks, self._change, scratch, thread, self._shares[thread], thresholds, W, out)
+                epoch(self._blocks, self.change, scratch, thresholds, W, out)
             except BaseException:  # such as an interrupt while it compiles
                 scratch.counter[1] = 1
                 raise
 
         for scratch in self._scratches:
-            scratch.coordinates[:] = self._change.coordinates
+            scratch.coordinates[:] = self.change.coordinates
         # There are no more shares than threads, and none ends before all have begun, so each gets a thread.
-        threads.each(work, range(len(self._shares)))
-        self._change.coordinates[:] = self._scratches[0].coordinates
+        threads.each(work, self._scratches)
+        self.change.coordinates[:] = self._scratches[0].coordinates
         return out
 
-    def _gap(self, W: Floats, correlations: Floats, loss: float) -> float:
-        """An estimate, from the correlations that an epoch saw on its way."""
-        if self._blocks.ridge.any():
-            correlations -= self._blocks.ridge[:, None] * W
-        shrink = self._lam / max(self._lam, float(self._penalty.dual_norms(correlations.T).max()))
-        slack = self._lam * self._penalty.of_rows(W, row_norms(W)).sum() - shrink * np.vdot(correlations, W)
-        return float(loss * (1 - shrink) ** 2 + abs(slack))
-
     def _extrapolated(self, history: list[Floats]) -> Floats:
-        W, blocks, change = history[-1], self._blocks, self._change
+        W, change, given = history[-1], self.change, self._columns.single
         if (guess := extrapolate(history)) is None:
             return W
-        step, residual = W - guess, aligned_zeros(change.residual.shape, np.float32)
-        residual[:] = change.residual
-
-        def move(parts: Ints) -> None:
-            for m, low, high in parts.tolist():
-                tasks, given = self._tasks[m], (blocks.entries[m], blocks.tables[m], blocks.slots)
-                factors = (step[:, tasks] * blocks.scale[:, tasks] / change.unit).astype(np.float32, order="C")
-                combine(*given, factors, blocks.weights[tasks], low, high, residual[tasks])
-
-        threads.each(move, self._shares)
-        coordinates = change.coordinates + np.einsum("lt,ltk->tk", step, blocks.loadings)
-        moved = change._replace(residual=residual, coordinates=coordinates)
-        if not self.rise(guess, moved) < self.rise(W):
+        step, fits = W - guess, np.zeros(change.residual.shape)
+        by_task, residual = step.T.copy(), aligned_zeros(fits.shape, np.float32)
+        fit_on_threads(given, [scratch.parts for scratch in self._scratches], by_task, fits)
+        residual[:] = change.residual + fits * given.roots / change.unit
+        coordinates = change.coordinates + np.einsum("lt,ltk->tk", step, self._blocks.loadings)
+        moved = Change(change.exact, change.unit, residual, coordinates)
+        if not self.rise(guess, moved) < self.rise(W, change):
             return W
-        self._change = moved
+        self.change = moved
         return guess
+
+
+@kernel
+def _loadings(given: Operands, m: int, group: int, task: int, picked: Ints) -> Floats:
+    """rank × len(picked): the coordinates of stored columns in a task group's basis."""
+    rank, length = given.ranks[group], given.roots.shape[1]
+    vectors, out = aligned_rows(rank, length, given.roots), np.zeros((given.bases.shape[1], len(picked)))
+    for k in range(rank):
+        for i in range(length):
+            vectors[k, i] = given.bases[group, k, i] * given.roots[task, i]
+    call(given.routines.correlate, (given.entries[m], given.tables[m], picked, vectors, 0, length, out))
+    return out
+
+
+@kernel
+def _rise(
+    start: Floats, W: Floats, change: Change, weights: Floats, ridge: Floats, thresholds: tuple[float, float]
+) -> float:
+    moved, projected, rest = 0.0, 0.0, 0.0
+    for t in range(len(weights)):
+        for i in range(weights.shape[1]):
+            value = np.float64(change.residual[t, i])
+            moved += value * value / weights[t, i] if weights[t, i] > 0.0 else 0.0
+        for k in range(change.coordinates.shape[1]):
+            projected += change.coordinates[t, k] ** 2
+    for j in range(len(W)):
+        now, before, grown = 0.0, 0.0, 0.0
+        for t in range(W.shape[1]):
+            step = W[j, t] - start[j, t]
+            now += W[j, t] ** 2
+            before += start[j, t] ** 2
+            grown += step * (W[j, t] + start[j, t])
+            rest += thresholds[0] * (abs(W[j, t]) - abs(start[j, t])) - change.exact[j, t] * step
+        if grown:
+            rest += grown * (ridge[j] / 2 + thresholds[1] / (np.sqrt(now) + np.sqrt(before)))
+    return (moved * change.unit**2 - projected) / 2 + rest

@@ -2,19 +2,24 @@
 
 J(η) = ½λ(⟨y, θ(η)⟩ + Σ η_l) is smooth and convex, its minimum over η ≥ 0 is that of P, and its gradient is
 ½λ(1 − g_l(θ)). A ridge shrinks η_l by q_l = λ/(λ + ridge·η_l) inside θ(η), and multiplies g_l by q_l².
-This form exists for the squared loss without an ℓ1 share.
+
+With an ℓ1 share α < 1 the same holds for λ(1 − α) in place of λ, once every correlation is moved towards 0 by λα.
+Each task then has its own support, on which J is smooth.
 """
 
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats
 from dpc_cli.base.progress import pulse
+from dpc_cli.engine.solver.columns.working import Columns
+from dpc_cli.engine.solver.gap import measure_gap
 from dpc_cli.engine.solver.newton.direction import Quadratic
 from dpc_cli.engine.solver.newton.preconditioner import Preconditioners
-from dpc_cli.engine.solver.protocol import DualSystems, Outcome, Work
-from dpc_cli.model.loss import SquaredLoss
+from dpc_cli.engine.solver.protocol import Curvature, Outcome, Work
+from dpc_cli.model.penalty import soften
 
 _MAX_STEPS = 40  # it usually takes a handful; a run this long is better handed to descent
 _MAX_FAILURES = 4  # line searches; the damping is by then so large that a step is no better than descent's
@@ -27,36 +32,48 @@ _SUFFICIENT_DECREASE = 1e-4  # Armijo's usual constant
 _VALUE_ROUNDING = 1e-11  # relative error of J after solves with an ill-conditioned K_t
 
 
+class Systems(Protocol):
+    """What Newton's method asks of a subproblem: the equations r + X·w = y, with w = weights ∘ soft(Xᵀr)."""
+
+    columns: Columns
+    factorisations: int
+    iterations: int
+
+    def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
+        """The residual and its T × A correlations, which the next call may change; None if a factorisation fails."""
+
+    def hessian(self, m: Floats, careful: bool) -> Curvature:
+        """Σ_t diag(m_t)·X_tᵀK_t⁻¹X_t·diag(m_t) at the last `solve`. `careful` factors afresh, after a failed step."""
+
+
 @dataclass(frozen=True)
 class _Point:
     eta: Floats
     shrink: Floats
-    correlations: Floats
+    pulls: Floats
+    """T × A: the correlations of θ, softened."""
     lengths: Floats
     """√g_l(θ)"""
+    W: Floats
     value: float
     """J/λ"""
     relative_gap: float
-
-    @property
-    def W(self) -> Floats:
-        return np.ascontiguousarray((self.correlations * (self.eta * self.shrink)).T)
+    dual_norm: float
 
 
-def _evaluate(systems: DualSystems, eta: Floats, lam: float) -> _Point | None:
-    shrink = lam / (lam + systems.ridge * eta)
-    if (solved := systems.solve(eta * shrink)) is None:
+def _evaluate(systems: Systems, eta: Floats, lam: float) -> _Point | None:
+    columns, penalty = systems.columns, systems.columns.rows.samples.penalty
+    single, group = penalty.thresholds(lam)
+    shrink = group / (group + columns.ridge * eta)
+    if (solved := systems.solve(eta * shrink / group)) is None:
         return None
-    theta, correlations = solved
-    lengths = shrink * np.sqrt(np.einsum("tl,tl->l", correlations, correlations))
-    norms, scale = eta * lengths, max(1.0, float(lengths.max()))
-    squared_residual = lam**2 * float(theta @ theta) + float(systems.ridge @ norms**2)
-    loss = SquaredLoss.of_squared_residual(squared_residual)
-    gap = loss * (1 - 1 / scale) ** 2 + lam * float(norms @ (1 - lengths / scale))
-    objective = loss + lam * float(norms.sum())
+    residual, correlations = solved
+    pulls, squares = soften(correlations, single) / group, float(np.vdot(residual, residual))
+    lengths, W = shrink * np.sqrt(np.einsum("tl,tl->l", pulls, pulls)), (pulls * (eta * shrink)).T.copy()
+    gap, primal, dual_norm = measure_gap(W, correlations.T.copy(), columns.ridge, squares, lam, penalty.l1_share)
     # ⟨y, θ⟩ written as 2⟨y, θ⟩ − θᵀKθ, whose error is of second order in that of θ.
-    value = float(theta @ (2 * systems.objective.loss.y - lam * theta) + eta @ (1 - lengths**2 / shrink)) / 2
-    return _Point(eta, shrink, correlations, lengths, value, gap / objective)
+    value = float((2 * np.vdot(residual, columns.rows.y) - squares) / group + eta @ (1 - lengths**2 / shrink)) / 2
+    return _Point(eta, shrink, pulls, lengths, W, value, gap / primal, dual_norm)
 
 
 class Newton:
@@ -64,28 +81,28 @@ class Newton:
         self._preconditioners = Preconditioners()
 
     def solve(
-        self, systems: DualSystems, eta: Floats, lam: float, tol: float, max_steps: int
+        self, systems: Systems, eta: Floats, lam: float, tol: float, max_steps: int
     ) -> tuple[Outcome | None, Work]:
-        """The outcome is None if the systems cannot be factored."""
+        """The outcome is None if the systems cannot be factored. Its gap is only as exact as they were solved."""
         if (point := _evaluate(systems, eta, lam)) is None:
             return None, Work(systems.factorisations, 1, 0, 0)
         steps = failures = products = 0
-        preconditioner = None
+        preconditioner, group = None, systems.columns.rows.samples.penalty.thresholds(lam)[1]
         while point.relative_gap > tol and steps < min(max_steps, _MAX_STEPS) and failures < _MAX_FAILURES:
             pulse(steps, point.relative_gap)
             steps += 1
-            # A failed step gives up the short cuts: float32 and the straightened equation.
+            # A failed step gives up the short cuts: a stale factorisation and the straightened equation.
             lengths, careful = point.lengths, failures > 0
             with np.errstate(all="ignore"):  # whatever overflows here, the line search refuses
-                hessian = systems.hessian(point.correlations * point.shrink**2, careful)
+                hessian = systems.hessian(point.pulls * (point.shrink**2 / group**0.5), careful)
                 if preconditioner is None or steps % _STEPS_PER_PRECONDITIONER == 0:
-                    preconditioner = self._preconditioners.build(hessian, systems.features)
+                    preconditioner = self._preconditioners.build(hessian, systems.columns.features)
                 # Newton's method for 1/√g = 1, which is close to linear in η, where g = 1 is not.
                 pull = (lengths**2 - 1) / 2 if careful else lengths**2 * (lengths - 1)
                 error = float(np.abs(np.where(point.eta > 0, pull, np.maximum(pull, 0))).max())
                 # Damping keeps the step finite where columns are dependent, and fades as the error does.
                 damping = _DAMPING * _DAMPING_GROWTH**failures * min(error, 1.0) * preconditioner.diagonal
-                ridge = systems.ridge * point.shrink * lengths**2 / lam
+                ridge = systems.columns.ridge * point.shrink * lengths**2 / group
                 model = Quadratic(hessian, preconditioner, ridge + damping, pull, point.eta)
                 step = model.minimise(max(tol * _FORCING, error * min(max(error, hessian.error), _FORCING)))
             if self._preconditioners.outgrown(hessian, model.products):
@@ -98,10 +115,10 @@ class Newton:
                     break
             point = better
         work = Work(systems.factorisations, 1 + steps + failures * len(_STEP_LENGTHS), systems.iterations, products)
-        return Outcome(point.W, lam * float(point.lengths.max()), point.relative_gap <= tol, steps), work
+        return Outcome(point.W, point.dual_norm, point.relative_gap <= tol, steps), work
 
 
-def _line_search(systems: DualSystems, point: _Point, step: Floats, lam: float) -> _Point | None:
+def _line_search(systems: Systems, point: _Point, step: Floats, lam: float) -> _Point | None:
     slope = float((1 - point.lengths**2) @ step) / 2
     for length in _STEP_LENGTHS if np.isfinite(slope) else ():
         if (trial := _evaluate(systems, np.maximum(point.eta + length * step, 0.0), lam)) is None:

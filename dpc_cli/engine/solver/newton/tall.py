@@ -4,35 +4,33 @@ With D_t = diag(√(η/λ))·S_t, a task's coefficients on the stored columns ar
 (I + D_t·G_t·D_t)·u = D_t·Xᵀy_t and G_t is the Gram matrix of its own samples. The shared C = I + D·R·D has the cosines
 R over all samples in its place. λ·XᵀK⁻¹X is then D⁻¹(I − C⁻¹)D⁻¹, so the Hessian can be written down.
 
+Where all tasks are one unweighted task group, R is exactly theirs, and X is read only to update the residual.
+
 It is for thousands of related samples on few linked markers, such as large families.
 """
+
+from functools import partial
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
 from dpc_cli.base.ascending import matches
+from dpc_cli.base.kernels.blas import invert_symmetric
 from dpc_cli.base.kernels.jit import kernel
-from dpc_cli.base.kernels.products import aligned_zeros, correlate, decode, padded
+from dpc_cli.base.kernels.products import aligned_zeros, correlate, decode, padded, within_single
 from dpc_cli.base.parallel import threads
-from dpc_cli.engine.solver.columns.shared import Columns
-from dpc_cli.engine.solver.newton.conjugate_gradients import (
-    ACCURACY,
-    HESSIAN_ERROR,
-    Products,
-    conjugate_gradients,
-    invert,
-    is_stale,
-    square,
-    task_shares,
-    times_symmetric,
-)
+from dpc_cli.engine.solver.columns.operands import add_products, fit
+from dpc_cli.engine.solver.columns.working import Columns
+from dpc_cli.engine.solver.newton.conjugate_gradients import conjugate_gradients
+from dpc_cli.engine.solver.newton.staleness import ACCURACY, SHARED_ERROR, STALE, staleness
 
+_SPLIT = 768  # rows; smaller factorisations are mostly waiting, on BLAS's threads
 _LEAST_ROOT = 1e-3  # stands in for D = 0; its square is too small to show beside 1 in the Hessian
 _FRESH = 16  # columns decoded at a time: two tiles of vectors, and several pieces for the threads
 
 
 class KeptGram:
-    """Of the stored columns, kept from one working set to the next."""
+    """Of the stored columns, kept from one working set to the next. They are projected if that makes it exact."""
 
     def __init__(self) -> None:
         self._features, self._gram = np.empty(0, np.int64), np.empty((0, 0), np.float32)
@@ -44,13 +42,16 @@ class KeptGram:
         stays, before = matches(columns.features, self._features)
         gram, fresh = np.empty((size, size), np.float32), np.setdiff1d(np.arange(size), stays, assume_unique=True)
         _carry_over(self._gram, before, gram, stays)
-        entries, tables = columns.entries.single[0], columns.tables.single[0]
+        entries, tables = columns.stored[0], columns.single.tables[0]
+        slots = columns.single.slots
 
         def products(own: Ints) -> Floats:
             tile, out = aligned_zeros((len(own), rows.length), np.float32), np.zeros((len(own), size))
-            decode(entries, tables[own], columns.slots[own], 0, rows.length, tile)
+            decode(entries, tables, slots[own], 0, rows.length, tile)
             tile[:, len(rows.used[0]) :] = 0.0
-            correlate(entries, tables, columns.slots, tile, 0, rows.length, out)
+            if rows.is_uniform:
+                tile -= (tile @ rows.bases[0].T) @ rows.bases[0]
+            correlate(entries, tables, slots, tile, 0, rows.length, out)
             return out.astype(np.float32)
 
         pieces = [fresh[start : start + _FRESH] for start in range(0, len(fresh), _FRESH)]
@@ -61,67 +62,88 @@ class KeptGram:
 
 
 class TallSystems:
-    def __init__(self, columns: Columns, lam: float, tol: float, W: Floats, gram: Floats) -> None:
-        self.columns, self._lam, self._tol, self._gram = columns, lam, tol, gram
-        self.features, self.ridge, self.objective = columns.features, columns.ridge, columns.objective
-        self._shares = task_shares(columns)
+    def __init__(self, columns: Columns, tol: float, W: Floats, gram: Floats) -> None:
+        self.columns, self._tol, self._gram = columns, tol, gram
         self._lengths = np.sqrt(np.where(gram.diagonal() > 0, gram.diagonal(), 1.0))
         self._W = W.T.copy()
-        self._inverse = self._roots = self._factored = self._weights = np.empty(0)
+        self._residual = self._correlations = np.empty(0)
+        self._inverse: Floats = np.empty((0, 0))
+        self._roots = self._factored = self._weights = np.empty(0)
         self.factorisations = self.iterations = 0
 
     def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
         self._weights = weights
         if not len(self._inverse) and not self._factor():
             return None
-        columns, size, roots = self.columns, len(weights), np.sqrt(weights / self._lam)
-        residual, correlations = np.empty(columns.rows.y.shape), np.empty(columns.scale.shape)
-        self._W *= roots > 0
+        columns, roots = self.columns, np.sqrt(weights)
+        shares, dropped = columns.rows.cut_by_tasks(columns.n_threads), self._W * (roots == 0)
+        self._W -= dropped
+        if self._residual.size and columns.rows.is_uniform:
+            self._correlations += self._through_gram(dropped)
+        else:
+            self._residual, dropped = columns.residual(self._W), np.zeros_like(dropped)
+            self._correlations = columns.correlations(self._residual)
         start = np.divide(self._W, roots, out=np.zeros_like(self._W), where=roots > 0)
-        floor = ACCURACY * self._tol * float(np.linalg.norm(start)) / len(self._shares)
+        floor = ACCURACY * self._tol * float(np.linalg.norm(start)) / len(shares)
+        self.iterations += max(threads.each(partial(self._refine, roots, start, dropped, floor), shares))
+        return (self._residual, self._correlations) if np.isfinite(self._correlations).all() else None
 
-        def solve_share(share: tuple[Products, Products]) -> int:
-            double, single = share
-            tasks = double.tasks
-            scale, left = columns.scale[tasks], np.zeros((tasks.stop - tasks.start, padded(size)))
+    def _refine(self, roots: Floats, start: Floats, dropped: Floats, floor: float, parts: Ints) -> int:
+        """For the tasks of one part. The residual does not know yet of the `dropped` coefficients."""
+        rows, given, size, tasks = self.columns.rows, self.columns.single, len(roots), slice(parts[0, 1], parts[0, 2])
 
-            factors = roots * scale
+        def fitted(coefficients: Floats) -> Floats:
+            fits = np.zeros_like(self._residual[tasks])
+            fit(given, parts, coefficients, fits)
+            rows.project(fits, tasks)
+            return fits
 
-            def times(vectors: Floats) -> tuple[Floats, Floats]:
-                fit, image = single.combine(vectors, factors), vectors.copy()
-                products = single.correlate(fit) * scale
-                image[:, :size] += products * roots
-                return image, np.hstack([products, fit])
+        def times(vectors: Floats) -> tuple[Floats, Floats]:
+            if rows.is_uniform:
+                products = self._through_gram(vectors * roots)
+                return vectors + products * roots, products
+            fits, products = fitted(vectors * roots), np.zeros_like(vectors)
+            add_products(given, parts, fits, given.everyone, products)
+            return vectors + products * roots, np.hstack([products, fits])
 
-            own = double.combine(-self._W[tasks], scale)
-            own += columns.rows.y[tasks]
-            products = double.correlate(own) * scale
-            left[:, :size] = products * roots - start[tasks]
-            step, more, iterations = conjugate_gradients(
-                times, lambda v: times_symmetric(self._inverse, v), left, floor
-            )
-            self._W[tasks] += step[:, :size] * roots
-            correlations[tasks] = (products - more[:, :size]) / self._lam
-            residual[tasks] = own - more[:, size:] if iterations else own
-            return iterations
+        left = self._correlations[tasks] * roots - start[tasks]
+        step, more, iterations = conjugate_gradients(times, self._precondition, left, floor)
+        self._W[tasks] += step * roots
+        self._correlations[tasks] -= more[:, :size]
+        if rows.is_uniform:
+            self._residual[tasks] -= fitted(step * roots - dropped[tasks])
+        elif iterations:
+            self._residual[tasks] -= more[:, size:]
+        return iterations
 
-        self.iterations += max(threads.each(solve_share, self._shares))
-        return (residual.ravel() / self._lam, correlations) if np.isfinite(correlations).all() else None
+    def _through_gram(self, coefficients: Floats) -> Floats:
+        """The correlations of their fit."""
+        scale = self.columns.single.scale[0]
+        scaled, units = within_single(coefficients * scale)
+        return np.asarray(scaled.astype(np.float32) @ self._gram * units[:, None] * scale)
 
-    def hessian(self, correlations: Floats, careful: bool) -> "_Hessian":
-        if careful or is_stale(self._factored, self._weights):
+    def hessian(self, m: Floats, careful: bool) -> "_Hessian":
+        if careful or staleness(self._factored, self._weights) > STALE:
             self._factor()
-        pulls = correlations * np.sqrt(self.columns.squared_norms / self._lam) / self._roots
-        return _Hessian(self._inverse, self._diagonal, pulls)
+        return _Hessian(self._inverse, self._diagonal, m * np.sqrt(self.columns.squared_norms) / self._roots)
+
+    def _precondition(self, vectors: Floats) -> Floats:
+        size, width = self._inverse.shape
+        single, out = aligned_zeros((len(vectors), width), np.float32), np.zeros(vectors.shape)
+        single[:, :size] = vectors
+        correlate(self._inverse, np.zeros((size, 4), np.float32), np.arange(size), single, 0, width, out)
+        return out
 
     def _factor(self) -> bool:
         """A failure leaves the last factorisation in place."""
-        squares = self._weights / self._lam * np.median(self.columns.squared_norms, axis=0)
-        roots, inverse = np.maximum(np.sqrt(squares), _LEAST_ROOT), square(len(squares))
+        squares = self._weights * np.median(self.columns.squared_norms, axis=0)
+        roots, inverse = np.maximum(np.sqrt(squares), _LEAST_ROOT), _square(len(squares))
         factors = (roots / self._lengths).astype(np.float32)
         _fill_in(self._gram, factors, inverse)
         self.factorisations += 1
-        if invert(inverse):
+        with threads.in_blas(len(inverse) ** 3 / 2 if len(inverse) >= _SPLIT else 0):
+            is_inverted = invert_symmetric(inverse)
+        if is_inverted:
             self._inverse, self._roots, self._factored = inverse, roots, self._weights
             # The diagonal of I − C⁻¹ = C⁻¹·D·R·D, without the cancellation.
             self._diagonal = np.maximum(_diagonal_of_product(inverse, self._gram, factors), 0.0)
@@ -129,13 +151,13 @@ class TallSystems:
 
 
 class _Hessian:
-    precision, error = np.dtype(np.float32), HESSIAN_ERROR
+    precision, error = np.dtype(np.float32), SHARED_ERROR
 
     def __init__(self, inverse: Floats, diagonal: Floats, pulls: Floats) -> None:
         size, unit = len(inverse), float(np.abs(pulls).max()) or 1.0
         self.rough_diagonal = diagonal * np.einsum("tl,tl->l", pulls, pulls)
         self._unit, single = unit**2, np.ascontiguousarray(pulls.T / unit, np.float32)
-        self._matrix = square(size)
+        self._matrix = _square(size)
         self._halves = threads.shares(np.full(size, float(size)))
         self.cost = 8.0 * size**2  # a product is bound by memory
 
@@ -163,6 +185,10 @@ class _Hessian:
             own = slice(low, min(low + size, len(order)))
             block[: own.stop - low, : own.stop - low] = self._matrix[own, own] * self._unit
         return out
+
+
+def _square(size: int) -> Floats:
+    return aligned_zeros((size, padded(size)), np.float32)
 
 
 @kernel

@@ -1,130 +1,172 @@
-"""The Newton step for tasks on one matrix, from one inverse of K = λI + X·diag(η)·Xᵀ over all their samples.
+"""The equations of Newton's method over the samples: r + X·w = y, with w = weights ∘ soft(Xᵀr).
 
-Everything here is divided by λ, so the unknown is the residual λθ.
-
-It is for related samples with more working features than samples, such as a breeding panel.
+Without an ℓ1 share they are linear, K_t·r_t = y_t. With one, `soft` moves each correlation towards 0 by λα, and they
+are the gradient of a piecewise quadratic. Conjugate gradients with an exact line search solve both.
 """
+
+import math
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
-from dpc_cli.base.kernels.products import aligned_zeros
+from dpc_cli.base.kernels.jit import inner_helper, kernel
 from dpc_cli.base.parallel import threads
-from dpc_cli.engine.solver.columns.shared import Columns
-from dpc_cli.engine.solver.newton.conjugate_gradients import (
-    ACCURACY,
-    HESSIAN_ERROR,
-    Products,
-    conjugate_gradients,
-    is_stale,
-    task_shares,
-)
-from dpc_cli.engine.solver.newton.inverses import DECODED, Inverse, apply_inverse, decoded, invert_for
+from dpc_cli.engine.solver.columns.operands import Operands, add_products, fit, project
+from dpc_cli.engine.solver.columns.working import Columns
+from dpc_cli.engine.solver.newton.hessian import Hessian
+from dpc_cli.engine.solver.newton.inverses import Inverses, apply_inverses, invert
+from dpc_cli.engine.solver.newton.sharing import Sharing
+from dpc_cli.engine.solver.newton.staleness import ACCURACY, REDUCTION, SHARED_ERROR, STALE, staleness
+from dpc_cli.model.penalty import soften
 
-_FAST = 8  # multiply-adds in these products for each one in factoring a block of the preconditioner
+_ITERATIONS = 12  # after so many, a fresh factorisation is the better buy
+_ROUNDS = 6  # of those; the tasks' supports have settled long before
+_SINGLE_TRACE = 1e6  # of K; float32 leaves no digit of a smaller eigenvalue's inverse much beyond it
+_SEARCH_STEPS = 20  # a line search usually ends in the piece that it begins in, or in the next
+_SEARCHED = 1e-3  # of the slope, that it may leave
+
+
+class _State(NamedTuple):
+    residual: Floats
+    correlations: Floats
+    """T × A: Xᵀr"""
+    error: Floats
+    """y − r − X·w"""
+    goals: Floats
+    """For each task, the length of the error that is good enough."""
 
 
 class WideSystems:
-    def __init__(self, columns: Columns, lam: float, tol: float, W: Floats) -> None:
-        self.features, self.ridge, self.objective = columns.features, columns.ridge, columns.objective
+    def __init__(self, columns: Columns, sharing: Sharing, threshold: float, tol: float, residual: Floats) -> None:
+        """`threshold` is λα, and `residual` a first guess."""
+        self.columns, self._sharing, self._threshold, self._tol = columns, sharing, threshold, tol
         self.factorisations = self.iterations = 0
-        self._columns, self._lam, self._tol = columns, lam, tol
-        self._residual, self._shares = columns.residual(W), task_shares(columns)
-        self._inverses: list[Inverse] = []
+        self._residual, self._correlations = residual, columns.correlations(residual)
+        self._given = columns.single
+        self._inverses: Inverses | None = None
         self._factored = self._weights = np.empty(0)
 
     def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
-        self._weights = weights
-        if not self._inverses and not self._factor():
+        columns, self._weights = self.columns, weights
+        if self._inverses is None and not self._factor():
             return None
-        columns, correlations = self._columns, np.empty(self._columns.scale.shape)
-        floor = ACCURACY * self._tol * float(np.linalg.norm(self._residual)) / len(self._shares)
-        scaled = weights / self._lam * columns.scale**2
+        error = columns.residual(weights * soften(self._correlations, self._threshold)) - self._residual
+        goals = np.maximum(REDUCTION * _lengths(error), ACCURACY * self._tol * _lengths(self._residual))
+        state = _State(self._residual, self._correlations, error, goals)
+        for _ in range(_ROUNDS):
+            assert self._inverses is not None
+            refine = partial(_refine, self._given, self._inverses, weights, self._threshold, state)
+            counts = threads.each(refine, columns.rows.cut_by_tasks(columns.n_threads))
+            self.iterations += max(counts)
+            if max(counts) < _ITERATIONS or (self._staleness() and not self._factor()):
+                break
+        return (self._residual, self._correlations) if np.isfinite(self._correlations).all() else None
 
-        def solve_share(share: tuple[Products, Products]) -> int:
-            double, single = share
-            own, factors = self._residual[double.tasks], scaled[double.tasks]
+    def hessian(self, m: Floats, careful: bool) -> Hessian:
+        if (stale := self._staleness()) > (0 if careful else STALE) and self._factor():
+            stale = 0.0
+        assert self._inverses is not None
+        error = SHARED_ERROR if self._sharing.is_mixed.any() else stale
+        return Hessian(self.columns, self._sharing, self._inverses, m, error)
 
-            def times(vectors: Floats) -> tuple[Floats, Floats]:
-                products = single.correlate(vectors)
-                return vectors + single.combine(products, factors), products
+    def _support_weights(self) -> Floats:
+        return self._weights * (np.abs(self._correlations) > self._threshold) if self._threshold else self._weights
 
-            products = double.correlate(own)
-            left = columns.rows.y[double.tasks] - own - double.combine(products, factors)
-            step, more, count = conjugate_gradients(times, lambda v: _times(self._inverses, single, v), left, floor)
-            own += double.project(step)
-            correlations[double.tasks] = products + more
-            return count
-
-        self.iterations += max(threads.each(solve_share, self._shares))
-        correlations *= columns.scale / self._lam
-        return (self._residual.ravel() / self._lam, correlations) if np.isfinite(correlations).all() else None
-
-    def hessian(self, correlations: Floats, careful: bool) -> "_Hessian":
-        if careful or is_stale(self._factored, self._weights):
-            self._factor()
-        singles = [single for _, single in self._shares]
-        return _Hessian(self._columns, self._inverses, singles, correlations / np.sqrt(self._lam))
+    def _staleness(self) -> float:
+        return staleness(self._factored, self._support_weights())
 
     def _factor(self) -> bool:
         """A failure leaves the last factorisation in place."""
-        inverses = [
-            invert_for(self._columns, members, self._weights / self._lam) for members in self._columns.rows.sharing_sets
-        ]
+        columns, weights = self.columns, self._support_weights()
         self.factorisations += 1
-        if all(inverses):
-            self._inverses, self._factored = [inverse for inverse in inverses if inverse], self._weights
-        return bool(self._inverses)
+        is_tame = (weights * columns.squared_norms).sum(axis=1).max() < _SINGLE_TRACE
+        for given in (columns.single, columns.double)[not is_tame :]:
+            if inverses := invert(given, self._sharing, weights):
+                self._given, self._inverses, self._factored = given, inverses, weights
+                return True
+        return False
 
 
-def _times(inverses: list[Inverse], share: Products, vectors: Floats) -> Floats:
-    out = aligned_zeros(vectors.shape, np.float32)
-    for inverse in inverses:
-        apply_inverse(inverse, share.tasks.start, share.bases, vectors, out)
-    return out
+def _lengths(vectors: Floats) -> Floats:
+    return np.sqrt(np.einsum("ti,ti->t", vectors, vectors))
 
 
-class _Hessian:
-    precision, error = np.dtype(np.float32), HESSIAN_ERROR
+@inner_helper
+def _dot(left: Floats, right: Floats) -> float:
+    total = 0.0
+    for i in range(len(left)):
+        total += left[i] * right[i]
+    return total
 
-    def __init__(self, columns: Columns, inverses: list[Inverse], shares: list[Products], m: Floats) -> None:
-        self._columns, self._inverses, self._shares = columns, inverses, shares
-        self._main = max(inverses, key=lambda inverse: len(inverse.tasks) * len(inverse.places))
-        self._pulls, directions = m * np.sqrt(columns.squared_norms), m * columns.scale
-        self._unit = float(np.abs(directions).max()) or 1.0
-        self._directions = directions / self._unit
-        self.rough_diagonal = np.einsum("tl,tl->l", self._pulls, self._pulls) * self._main.matrix.diagonal().mean()
-        self.cost = (2 * columns.cost + len(m) * float(len(self._main.places)) ** 2) / _FAST
 
-    def times(self, vector: Floats) -> Floats:
-        unit = float(np.abs(vector).max()) or 1.0
-        short = (vector / unit)[None]
+@inner_helper
+def _soft_change(start: float, move: float, threshold: float) -> float:
+    """soft(start + move) − soft(start)"""
+    return move - (max(-threshold, min(start + move, threshold)) - max(-threshold, min(start, threshold)))
 
-        def part(share: Products) -> Floats:
-            own = self._directions[share.tasks]
-            products = share.correlate(_times(self._inverses, share, share.combine(own, short)))
-            return np.einsum("tl,tl->l", products, own)
 
-        return np.asarray(sum(threads.each(part, self._shares)) * (unit * self._unit**2))
+@inner_helper
+def _step_length(m: Floats, moves: Floats, weights: Floats, threshold: float, gain: float, squares: float) -> float:
+    """The root of a slope that rises from −gain: by `squares` for each unit, and by what the coefficients add."""
+    low, high, length = 0.0, np.inf, 0.0
+    for _ in range(_SEARCH_STEPS):
+        slope, bend = length * squares - gain, squares
+        for j in range(len(m)):
+            slope += weights[j] * moves[j] * _soft_change(m[j], length * moves[j], threshold)
+            bend += weights[j] * moves[j] * moves[j] * (abs(m[j] + length * moves[j]) >= threshold)
+        if not abs(slope) > _SEARCHED * gain:
+            break
+        low, high = (length, high) if slope < 0 else (low, length)
+        length -= slope / bend
+        if not threshold:
+            break
+        if not low < length < high:
+            length = (low + high) / 2
+    return length
 
-    def block_costs(self, size: int) -> Floats:
-        n = len(self._main.places)
-        return np.array([len(self.rough_diagonal) * n * (n + size) / _FAST])
 
-    def blocks(self, order: Ints, size: int) -> Floats:
-        """As if every task had the largest group's K."""
-        main, out = self._main, np.zeros((-(-len(order) // size), size, size), np.float32)
-        step = max(size, DECODED) // size
-
-        def fill(first: int) -> None:
-            slots = order[first * size : (first + step) * size]
-            tile = decoded(self._columns, slots, main.tasks, main.places)
-            lengths = np.sqrt(np.einsum("ji,ji->j", tile, tile))
-            pulls = (self._pulls[:, slots] / np.where(lengths > 0, lengths, 1)).T.astype(np.float32)
-            images = tile @ main.matrix[:, : len(main.places)]
-            for block, low in enumerate(range(0, len(slots), size), first):
-                own, used = slice(low, low + size), len(slots[low : low + size])
-                out[block, :used, :used] = (images[own] @ tile[own].T) * (pulls[own] @ pulls[own].T)
-
-        threads.each(fill, range(0, len(out), step))
-        return out
+@kernel
+def _refine(given: Operands, inverses: Inverses, weights: Floats, threshold: float, state: _State, parts: Ints) -> int:
+    """Returns the most iterations that a part took."""
+    most = 0
+    for p in range(len(parts)):
+        part, first, own = parts[p : p + 1], parts[p, 1], slice(parts[p, 1], parts[p, 2])
+        residual, m, error, goals = state.residual[own], state.correlations[own], state.error[own], state.goals[own]
+        guess, direction, fits = np.zeros(error.shape), np.zeros(error.shape), np.zeros(error.shape)
+        before, progress = np.zeros(error.shape), np.zeros(len(error))
+        for iteration in range(_ITERATIONS):
+            is_done = True
+            for t in range(len(error)):
+                is_done &= not math.sqrt(_dot(error[t], error[t])) > goals[t]
+            if is_done:
+                break
+            most = max(most, iteration + 1)
+            apply_inverses(given, inverses, first, error, guess)
+            for t in range(len(error)):
+                # Polak and Ribière's rule, which starts afresh when the pieces change much.
+                now = _dot(guess[t], error[t])
+                memory = max(now - _dot(guess[t], before[t]), 0.0) / progress[t] if progress[t] > 0.0 else 0.0
+                progress[t] = now
+                for i in range(error.shape[1]):
+                    direction[t, i] = guess[t, i] + memory * direction[t, i]
+                    before[t, i] = error[t, i]
+            moves = np.zeros(m.shape)
+            add_products(given, part, direction, given.everyone, moves)
+            for t in range(len(error)):
+                gain, squares = _dot(direction[t], error[t]), _dot(direction[t], direction[t])
+                length = _step_length(m[t], moves[t], weights, threshold, gain, squares) if gain > 0.0 else 0.0
+                for j in range(len(weights)):
+                    move = length * moves[t, j]
+                    moves[t, j] = weights[j] * _soft_change(m[t, j], move, threshold)
+                    m[t, j] += move
+                for i in range(error.shape[1]):
+                    residual[t, i] += length * direction[t, i]
+                    error[t, i] -= length * direction[t, i]
+            fit(given, part, moves, fits)
+            project(given.bases, given.ranks, given.group_of_task[first:], fits)
+            for t in range(len(error)):
+                for i in range(error.shape[1]):
+                    error[t, i] -= fits[t, i]
+    return most
