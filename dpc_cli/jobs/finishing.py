@@ -2,17 +2,20 @@
 
 import hashlib
 import time
-from typing import Any
+from collections.abc import Callable, Iterator
+from typing import TypeVar
 
 import numpy as np
 
 from dpc_cli.base.arrays import Ints
-from dpc_cli.formats.results.resultfile import write_result, write_section
+from dpc_cli.formats.results.resultfile import Section
 from dpc_cli.jobs.backend import Backend
 from dpc_cli.jobs.job import Header
 from dpc_cli.jobs.plan import Plan
 from dpc_cli.jobs.selection.replicates import Candidate, Selection
 from dpc_cli.jobs.tracks import SolvedPoints
+
+Delivered = TypeVar("Delivered")
 
 
 def digest(numbers: Ints) -> str:
@@ -26,7 +29,7 @@ def splits_digest(selection: Selection) -> str:
 
 
 def finish(
-    file: Any,
+    deliver: Callable[..., Delivered],
     backend: Backend,
     header: Header,
     plan: Plan,
@@ -34,26 +37,30 @@ def finish(
     solved: SolvedPoints,
     loaded: float,
     began: float,
-) -> None:
-    """`loaded` is the seconds before the first solve, and `began` is on the clock of `perf_counter`."""
+) -> Delivered:
+    """`deliver` takes what `write_result` does, after the file.
+
+    `loaded` is the seconds before the first solve, and `began` is on the clock of `perf_counter`.
+    """
     data = backend.data
     penalties = {"ridge": chosen.model.ridge, "l1_share": chosen.model.l1_share}
     imported = {"responses": data.responses, "feature_facts": data.feature_facts}
     options = {**header.options, **penalties, **{key: known for key, known in imported.items() if known}}
     facts = Header(header.command, options).stored(backend.fingerprint, lambda_max=chosen.lambda_max)
-    write_result(file, data, solved.points(chosen.path), facts, plan.with_survivors)
+    return deliver(data, solved.points(chosen.path), facts, plan.with_survivors, _sections(plan, solved, loaded, began))
+
+
+def _sections(plan: Plan, solved: SolvedPoints, loaded: float, began: float) -> Iterator[Section]:
     if plan.baseline:
         points = solved.points("baseline")
         figures = [(p.screen_seconds + p.solve_seconds, p.objective, p.converged, p.epochs) for p in points]
         columns = map(np.array, zip(*figures, strict=True))
-        write_section(
-            file, "baseline", dict(zip(("seconds", "objective", "converged", "epochs"), columns, strict=True))
-        )
+        yield "baseline", dict(zip(("seconds", "objective", "converged", "epochs"), columns, strict=True))
     if plan.selection:
-        write_section(file, plan.selection.name, plan.selection.summarise(plan.candidates, solved.points))
+        yield plan.selection.name, plan.selection.summarise(plan.candidates, solved.points)
         spent = np.zeros(plan.n_lambdas)
         for replicate in (one for candidate in plan.candidates for one in candidate.replicates):
             for k, point in enumerate(solved.points(replicate.track)):
                 spent[k] += point.screen_seconds + point.solve_seconds
-        write_section(file, "timings", {"replicates": spent})
-    write_section(file, "timings", {"load": loaded, "save": solved.seconds, "total": time.perf_counter() - began})
+        yield "timings", {"replicates": spent}
+    yield "timings", {"load": loaded, "save": solved.seconds, "total": time.perf_counter() - began}

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 from dpc_cli.design.fingerprint import digest_matrices
 from dpc_cli.design.tasks import TaskSet
-from dpc_cli.formats.results.resultfile import collect
+from dpc_cli.formats.results.collecting import collect
 from dpc_cli.jobs.backend import LocalBackend
 from dpc_cli.jobs.finishing import finish, splits_digest
 from dpc_cli.jobs.job import Header, Work
@@ -50,4 +50,4 @@ def solve_in_memory(data: TaskSet, work: Work, selection: Selection | None, bega
     plan = make_plan(work, make_grids(work, backend), selection, backend)
     loaded = time.perf_counter() - began
     chosen = Runner(plan, backend, solved, None).solve()
-    return collect(lambda file: finish(file, backend, header, plan, chosen, solved, loaded, began), data.origin)
+    return finish(collect, backend, header, plan, chosen, solved, loaded, began)

@@ -14,6 +14,7 @@ from dpc_cli.design.classes import with_losses
 from dpc_cli.design.fingerprint import digest_matrices, fingerprint
 from dpc_cli.formats.output import claim
 from dpc_cli.formats.results.checkpoint import Checkpoint
+from dpc_cli.formats.results.resultfile import write_result
 from dpc_cli.formats.tasks.hold_or_stream import streamed
 from dpc_cli.formats.tasks.reduction import Reduced, read_reduction
 from dpc_cli.formats.tasks.taskfile import TaskFile, open_tasks
@@ -63,7 +64,16 @@ def run(job: Job, observer: Observer) -> None:
             with on_stop(partial(_parting_words, checkpoint)):
                 chosen = Runner(plan, backend, checkpoint, observer).solve()
                 with output.hdf5() as written:
-                    finish(written, backend, header, plan, chosen, checkpoint, loaded, began - earlier)
+                    finish(
+                        partial(write_result, written),
+                        backend,
+                        header,
+                        plan,
+                        chosen,
+                        checkpoint,
+                        loaded,
+                        began - earlier,
+                    )
             checkpoint.discard()
 
 

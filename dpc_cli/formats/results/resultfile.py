@@ -1,9 +1,8 @@
 """The result file, format versions 1 to 3."""
 
 import collections
-import io
 import json
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -35,14 +34,14 @@ if TYPE_CHECKING:  # reading a result should not have to import Numba
 
 FORMAT, NEWEST_VERSION = "dpc-result", 3
 WHOLE_ARRAYS = "lambdas", "n_samples", "intercept", "covariate_coef", "objective", "duality_gap"
+PROVENANCE = "dpc_version", "command", "data_file", "data_fingerprint"
+Section = tuple[str, Mapping[str, Any]]
 _SECTIONS = "baseline", "cv", "stability", "genotypes", "means", "scales", *MODEL_SECTIONS
 
 
-def write_result(
-    file: h5py.File, data: "TaskSet", points: Iterable[PathPoint], header: Mapping[str, Any], with_survivors: bool
-) -> None:
-    """`header` has the command, options, lambda_max and data_fingerprint. One point is in memory at a time."""
-    attributes = {
+def result_attributes(data: "TaskSet", header: Mapping[str, Any]) -> dict[str, Any]:
+    """`header` has the command, options, lambda_max and data_fingerprint."""
+    return {
         "format": FORMAT,
         "format_version": needed_version(data, header["options"]),
         "dpc_version": __version__,
@@ -54,7 +53,18 @@ def write_result(
         "tol": header["options"]["tol"],
         "n_features": data.n_features,
     }
-    write_attributes(file, attributes)
+
+
+def write_result(
+    file: h5py.File,
+    data: "TaskSet",
+    points: Iterable[PathPoint],
+    header: Mapping[str, Any],
+    with_survivors: bool,
+    more: Iterable[Section],
+) -> None:
+    """One point is in memory at a time."""
+    write_attributes(file, result_attributes(data, header))
     write_names(file, "task_names", data.task_names)
     write_description(file, data)
     write_array(file, "n_samples", [len(task.rows) for task in data.tasks])
@@ -70,7 +80,7 @@ def write_result(
         coef.append(features=model.features, values=model.coef, row_norms=model.row_norms)
         if survivors:
             survivors.append(features=point.survivors)
-        for name, value in _row(point, data.n_features).items():
+        for name, value in point_values(point, data.n_features).items():
             columns.setdefault(name, []).append(value)
     for lists in filter(None, (coef, survivors)):
         lists.close()
@@ -78,6 +88,8 @@ def write_result(
         write_array(file, name, values)
     for name, section in feature_sections(data, np.flatnonzero(entered), header["options"]).items():
         write_section(file, name, section)
+    for name, further in more:
+        write_section(file, name, further)
 
 
 def write_section(file: h5py.File, name: str, values: Mapping[str, Any]) -> None:
@@ -90,14 +102,8 @@ def write_section(file: h5py.File, name: str, values: Mapping[str, Any]) -> None
             group.attrs[key] = value
 
 
-def collect(write: Callable[[h5py.File], None], origin: str) -> ResultData:
-    """The result that a file would hold, without the file."""
-    with h5py.File(io.BytesIO(), "w", track_order=True) as file:
-        write(file)
-        return in_memory(result_in(file, origin))
-
-
-def _row(point: PathPoint, d: int) -> dict[str, Any]:
+def point_values(point: PathPoint, d: int) -> dict[str, Any]:
+    """Its entry in each dataset that has one for every λ."""
     n_inactive = d - len(point.model.features)
     return {
         "lambdas": float(point.lam),
@@ -187,7 +193,7 @@ def _parse(file: h5py.File, where: str) -> ResultData:
 
     survivors = file["screening/survivors"] if "survivors" in file["screening"] else None
     attributes = {name: attribute(file, name) for name in file.attrs}
-    provenance = {name: text(attributes[name]) for name in ("dpc_version", "command", "data_file", "data_fingerprint")}
+    provenance = {name: text(attributes[name]) for name in PROVENANCE}
     return ResultData(
         lambda_max=float(attributes["lambda_max"]),
         tol=float(attributes["tol"]),
