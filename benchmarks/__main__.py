@@ -5,13 +5,30 @@ import os
 import platform
 from pathlib import Path
 
-from benchmarks import baseline, calibration, cohorts, costs, front, importing, models, paper, races, trials
+from benchmarks import (
+    baseline,
+    calibration,
+    cliffs,
+    cohorts,
+    costs,
+    front,
+    importing,
+    models,
+    paper,
+    races,
+    shapes,
+    small,
+    trials,
+)
 from benchmarks.bench import ROOT, Bench
 
 SUITES = {
     "rough": races.rough,
     "same-gap": races.same_gap,
     "cohorts": cohorts.cohorts,
+    "shapes": shapes.shapes,
+    "small": small.small,
+    "cliffs": cliffs.cliffs,
     "logistic": races.logistic,
     "models": models.models,
     "rejection": models.rejection,
@@ -29,8 +46,8 @@ SUITES = {
     "paper": paper.paper,
     "baseline": baseline.baseline,
 }
-_ON_REQUEST = "cohorts", "logistic", "models", "rejection", "paper", "baseline"
-_WITH_NAMED_ROWS = "rough", "same-gap", "cohorts", "import", "paper", "baseline"
+_ON_REQUEST = "cohorts", "shapes", "cliffs", "logistic", "models", "rejection", "paper", "baseline"
+_WITH_NAMED_ROWS = "rough", "same-gap", "cohorts", "shapes", "cliffs", "import", "paper", "baseline"
 
 
 def main() -> None:
@@ -64,7 +81,7 @@ def main() -> None:
         "--scale", type=float, default=1, help="below 1, a small trial of calibration and the suites with cohorts"
     )
     parser.add_argument("--resume", action="store_true", help="take the paper's finished trials from the work folder")
-    parser.add_argument("--baseline", type=path, help="another checkout of dpc, for the baseline suite")
+    parser.add_argument("--baseline", type=path, help="another checkout of dpc, for the suites baseline and small")
     given = vars(parser.parse_args())
     suites = given.pop("suites") or [name for name in SUITES if name not in _ON_REQUEST]
     if unknown := set(suites) - SUITES.keys():

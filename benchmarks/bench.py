@@ -132,6 +132,17 @@ class Bench:
                 task["y"][...] = np.where(task["y"][()] > 0, 1.0, -1.0)
         return path
 
+    def in_float32(self, data: Path) -> Path:
+        path = data.with_name(f"{data.stem}-float32.h5")
+        if not path.exists():
+            with h5py.File(data) as source, h5py.File(path, "w") as file:
+                for task in source["tasks"].values():
+                    file[f"{task.name}/y"] = task["y"][()]
+                    out = file.create_dataset(f"{task.name}/X", task["X"].shape, np.float32)
+                    for top in range(0, len(out), 100):  # a child inherits this process's peak memory
+                        out[top : top + 100] = task["X"][top : top + 100]
+        return path
+
     def shared_matrix(self, n: int, d: int, n_tasks: int) -> Path:
         """Standard normal X, and 100 features with standard normal weights."""
         generator, path = np.random.default_rng(0), self.work / "shared.h5"

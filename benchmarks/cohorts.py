@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -54,50 +54,53 @@ def simulated(bench: Bench, n: int, d: int, traits: str, packed: bool = False) -
     return path
 
 
-def _timed(bench: Bench, line: str, data: Path) -> Timed:
+def timed(bench: Bench, line: str, data: Path) -> Timed:
     runs = [bench.solve(line, data)]
     while len(runs) < bench.repeats and runs[-1].seconds < _SLOW:
         runs.append(bench.solve(line, data))
     checked = bench.dpc(f"verify result.h5 --quiet --threads {bench.threads} --data", data)
     run = sorted(runs, key=lambda run: run.seconds)[(len(runs) - 1) // 2]
-    timed = Timed(run.seconds, run.megabytes, run.facts["max_active"], checked.seconds)
+    found = Timed(run.seconds, run.megabytes, run.facts["max_active"], checked.seconds)
     print(f"{data.name}, {line}: {run.seconds:.1f} s, {run.megabytes:.0f} MB, verified", file=sys.stderr)
-    return timed
+    return found
 
 
 def on_cohort(bench: Bench, line: str, n: int, d: int, traits: str, packed: bool = False) -> Timed:
     # A small cohort warms Numba's cache, where even a short path on the large one could take minutes.
     bench.solve(line, simulated(bench, 2_000, 5_000, traits, packed))
-    return _timed(bench, line, simulated(bench, n, d, traits, packed))
+    return timed(bench, line, simulated(bench, n, d, traits, packed))
 
 
 def _on_real(bench: Bench, data: Path, grid: str = "") -> Timed:
     """Real data cannot be scaled down, so a trial run keeps to the start of the path."""
     line = f"path {SCALED} {grid if bench.scale >= 1 else '--grid 5 --min-ratio 0.7'}"
     bench.solve(f"path {SCALED} --grid 16 --min-ratio 0.5" if bench.scale >= 1 else line, data)
-    return _timed(bench, line, data)
+    return timed(bench, line, data)
 
 
 def _obstacle(rival: str, data: Path) -> str | None:
     if rival == "glmnet" and not has_glmnet():
         return "R or its package glmnet is absent"
     with h5py.File(data) as file:
-        needed = _BYTES.get(rival, 0) * file["X"].size
+        X = file["X"]
+        needed = _BYTES.get(rival, 0) * (X["data"] if isinstance(X, h5py.Group) else X).size
     return f"it would need about {needed / 1e9:.0f} GB" if needed > _ROOM else None
 
 
-def _against_rivals(bench: Bench, ours: Timed, data: Path, goal: str) -> list[object]:
+def against_rivals(
+    bench: Bench, ours: Timed, data: Path, goal: str, flags: str = SCALED, able: Sequence[str] = tuple(_BYTES)
+) -> list[object]:
     """Each rival solves once, with no time limit, and the fastest counts."""
     with h5py.File(data) as file:
         # Only the block-diagonal form can give each trait samples of its own.
-        form, able = ("tasks", ["adelie-blocks"]) if np.isnan(file["Y"][()]).any() else ("shared", list(_BYTES))
+        form, able = ("tasks", ["adelie-blocks"]) if np.isnan(file["Y"][()]).any() else ("shared", able)
     patient, seconds = replace(bench, limit=0), {}
-    notes = [f"dpc: gap {judge(patient, 'dpc', data, SCALED, form=form)['worst_gap']:.0e}"]
+    notes = [f"dpc: gap {judge(patient, 'dpc', data, flags, form=form)['worst_gap']:.0e}"]
     for rival in (name for name in able if name in bench.rivals):
         if obstacle := _obstacle(rival, data):
             notes.append(f"{rival}: skipped, as {obstacle}")
         else:
-            found = judge(patient, rival.removesuffix("-blocks").replace("-", "_"), data, SCALED, form=form)
+            found = judge(patient, rival.removesuffix("-blocks").replace("-", "_"), data, flags, form=form)
             seconds[rival] = found["seconds"]
             notes.append(f"{rival}: {found['seconds']:.1f} s, gap {found['worst_gap']:.0e}")
         print(f"{data.name}, {notes[-1]}", file=sys.stderr)
@@ -114,7 +117,7 @@ def against_itself(ours: Timed, name: str, other: Timed, goal: str) -> list[obje
 
 def _complete(bench: Bench) -> list[object]:
     shape = 5_000, 50_000, "complete"
-    return _against_rivals(bench, on_cohort(bench, PATH, *shape), simulated(bench, *shape), "0.25")
+    return against_rivals(bench, on_cohort(bench, PATH, *shape), simulated(bench, *shape), "0.25")
 
 
 def _missing(bench: Bench) -> list[object]:
@@ -124,7 +127,7 @@ def _missing(bench: Bench) -> list[object]:
 
 def _large(bench: Bench) -> list[object]:
     shape = 20_000, 100_000, "complete"
-    return _against_rivals(bench, on_cohort(bench, PATH, *shape), simulated(bench, *shape), "0.2, 1,300 MB")
+    return against_rivals(bench, on_cohort(bench, PATH, *shape), simulated(bench, *shape), "0.2, 1,300 MB")
 
 
 def _mice(bench: Bench) -> list[object]:
@@ -139,7 +142,7 @@ def _mice(bench: Bench) -> list[object]:
 
 def _real_race(bench: Bench, name: str, goal: str) -> list[object]:
     data = bench.real(name)
-    return _against_rivals(bench, _on_real(bench, data), data, goal)
+    return against_rivals(bench, _on_real(bench, data), data, goal)
 
 
 def _biobank(bench: Bench) -> list[object]:

@@ -15,7 +15,7 @@ _SLOW = 20  # seconds, beyond which a race is run once
 def _race(bench: Bench, name: str, data: Path, flags: str, solver: str, tols: list[float | None]) -> list[Any]:
     """The two take turns, and the medians count. The rival gets the first tolerance at which it reaches 1e-6."""
     form = "logistic" if "--loss logistic" in flags else "tasks"
-    bench.warm(data, flags)
+    bench.solve(f"path {flags}", data)  # which kernels a path needs shows only along it
     ours = [bench.solve(f"path {flags}", data)]
     for tol in tols:
         theirs = [judge(bench, solver, data, flags, tol, form)]
@@ -50,11 +50,18 @@ def _races(bench: Bench, title: str, races: list[tuple[str, Callable[[], Path], 
 
 def rough(bench: Bench) -> None:
     races = [
-        ("Synthetic 1, d = 10,000", lambda: bench.simulated("synthetic1", 10_000), "", 1),
-        ("Synthetic 2, d = 10,000", lambda: bench.simulated("synthetic2", 10_000), "", 1),
+        ("Synthetic 1, d = 10,000", lambda: bench.simulated("synthetic1", 10_000), "", 0.7),
+        ("Synthetic 2, d = 10,000", lambda: bench.simulated("synthetic2", 10_000), "", 0.7),
+        ("10 tasks of 500 × 10,000", lambda: bench.simulated("synthetic1", 10_000, 10, 500), "", 1),
+        (
+            "4 tasks of 2,000 × 20,000, float32",
+            lambda: bench.in_float32(bench.simulated("synthetic2", 20_000, 4, 2_000)),
+            "--grid 50 --min-ratio 0.15",
+            0.3,
+        ),
         ("Synthetic 1, d = 50,000", lambda: bench.simulated("synthetic1", 50_000), "", 0.5),
         ("snp", lambda: bench.simulated("snp", 504_095, 20), "--intercept", 0.25),
-        ("tdt2", lambda: bench.real("tdt2.h5"), "", 4),
+        ("tdt2", lambda: bench.real("tdt2.h5"), "", 2.5),
         ("bxd", lambda: bench.real("bxd.h5"), SCALED, 1),
         ("rice", lambda: bench.real("rice"), SCALED, 1),
     ]

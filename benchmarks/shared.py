@@ -6,6 +6,7 @@ from pathlib import Path
 
 import h5py
 import numpy as np
+import scipy.sparse
 
 from benchmarks.reference import Solutions, squared_gaps
 
@@ -14,11 +15,11 @@ _BLOCK = 2**24  # entries of X held as float64 at once
 
 @dataclass(frozen=True)
 class Shared:
-    """The problem under --standardize --scale-response."""
+    """The problem under --standardize, and perhaps --scale-response."""
 
     path: Path
     Y: np.ndarray
-    """n × T, centred and scaled."""
+    """n × T, as solved."""
     centres: np.ndarray
     scales: np.ndarray
     to_solved: np.ndarray
@@ -35,13 +36,22 @@ class Shared:
             yield span, X
 
 
-def _filled_blocks(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
+def sparse_matrix(path: Path) -> scipy.sparse.csc_matrix | None:
+    """X as it is stored, if that is by sparse columns."""
     with h5py.File(path) as file:
-        n, d = file["X"].shape
+        if not isinstance(X := file["X"], h5py.Group):
+            return None
+        return scipy.sparse.csc_matrix((X["data"][()], X["indices"][()], X["indptr"][()]), tuple(X.attrs["shape"]))
+
+
+def _filled_blocks(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
+    sparse = sparse_matrix(path)
+    with h5py.File(path) as file:
+        n, d = (file["X"] if sparse is None else sparse).shape
         width = max(1, _BLOCK // n)
         for start in range(0, d, width):
             span = slice(start, min(start + width, d))
-            stored = file["X"][:, span]
+            stored = file["X"][:, span] if sparse is None else sparse[:, span].toarray()
             X = stored.astype(float)
             if "missing_fill" in file:
                 np.copyto(X, file["missing_fill"][span], where=stored == file["X"].attrs["missing_value"])
@@ -50,12 +60,13 @@ def _filled_blocks(path: Path) -> Iterator[tuple[slice, np.ndarray]]:
 
 def load(path: Path, flags: list[str]) -> Shared:
     with h5py.File(path) as file:
-        Y = file["Y"][()]
-        if "Z" in file or np.isnan(Y).any() or not {"--standardize", "--scale-response"} <= set(flags):
-            raise ValueError(f"{path}: only complete traits without covariates, standardised and scaled, are judged")
+        Y = file["Y"][()].astype(float)
+        if "Z" in file or np.isnan(Y).any() or "--standardize" not in flags:
+            raise ValueError(f"{path}: only complete traits without covariates, and standardised, are judged")
     centres, scales = np.hstack([[X.mean(axis=0), X.std(axis=0)] for _, X in _filled_blocks(path)])
     scales[scales < 1e-12] = 1.0  # a constant column is zero once centred
-    return Shared(path, (Y - Y.mean(axis=0)) / Y.std(axis=0), centres, scales, scales[:, None] / Y.std(axis=0))
+    spreads = Y.std(axis=0) if "--scale-response" in flags else np.ones(Y.shape[1])
+    return Shared(path, (Y - Y.mean(axis=0)) / spreads, centres, scales, scales[:, None] / spreads)
 
 
 def relative_gaps(problem: Shared, lambdas: np.ndarray, path: Solutions) -> tuple[np.ndarray, np.ndarray]:

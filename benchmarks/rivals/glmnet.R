@@ -1,24 +1,32 @@
-# Arguments: samples, features, tasks, the number of lambdas, and perhaps a tolerance. Both files hold doubles.
-# "problem" has the lambdas, Y and X. "answer" gets the seconds, the number of lambdas solved, and for each
+# Arguments: samples, features, tasks, the number of lambdas, X's entries if it is sparse or else 0, and perhaps a
+# tolerance. Both files hold doubles.
+# "problem" has the lambdas, Y and X: standardised, or else sparse and raw, as pointers, rows and values.
+# "answer" gets the seconds, the number of lambdas solved, and for each
 # coefficient its lambda, its place (feature * tasks + task) and its value, all counted from 0.
 suppressMessages(library(glmnet))
 given <- as.numeric(commandArgs(trailingOnly = TRUE))
 n <- given[1]
 d <- given[2]
 n_tasks <- given[3]
-thresh <- if (length(given) > 4) given[5] else formals(glmnet)$thresh
+sparse <- given[5] > 0
+thresh <- if (length(given) > 5) given[6] else formals(glmnet)$thresh
 
 input <- file("problem", "rb")
 lambda <- readBin(input, "double", given[4])
 Y <- matrix(readBin(input, "double", n * n_tasks), n)
-X <- readBin(input, "double", n * d)
-dim(X) <- c(n, d)
+if (sparse) {
+  parts <- lapply(c(d + 1, given[5], given[5]), function(size) readBin(input, "double", size))
+  X <- Matrix::sparseMatrix(p = parts[[1]], i = parts[[2]], x = parts[[3]], dims = c(n, d), index1 = FALSE)
+} else {
+  X <- readBin(input, "double", n * d)
+  dim(X) <- c(n, d)
+}
 close(input)
 
 # Neither a stalled deviance nor the count of passes may end the path.
 glmnet.control(fdev = 0, devmax = 1)
 seconds <- system.time(
-  fit <- glmnet(X, Y, family = "mgaussian", lambda = lambda, standardize = FALSE, intercept = FALSE,
+  fit <- glmnet(X, Y, family = "mgaussian", lambda = lambda, standardize = sparse, intercept = sparse,
                 thresh = thresh, maxit = 1e9)
 )[["elapsed"]]
 
