@@ -1,6 +1,6 @@
 """A point of the problem as solved."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -15,7 +15,7 @@ def row_norms(W: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Curve:
-    """What a logistic loss knows of an iterate beyond its residual. The last three are for each logistic task."""
+    """What a logistic loss knows of an iterate beyond its residual. Coordinates, losses and slack are by task."""
 
     fit: Floats
     """Stacked and projected."""
@@ -26,6 +26,8 @@ class Curve:
     losses: Floats
     slack: Floats
     """How far the residual was moved to be orthogonal to that basis; infinite if those could not be fitted."""
+    dual_values: dict[float, float] = field(default_factory=dict, init=False)
+    """Those that have been worked out, by the multiple of the residual."""
 
 
 @dataclass(frozen=True)

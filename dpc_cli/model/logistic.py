@@ -6,6 +6,7 @@ balls are measured just as for the squared loss with the sample weights L.
 """
 
 import math
+import sys
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -24,6 +25,7 @@ _LONGEST_STEP = 30.0  # log odds; beyond it a sample is saturated, and the quadr
 _MAX_STEPS = 200  # from any sane start it takes under ten; where classes are separated there is no end
 _LIFT = 1e-14  # of the Hessian's trace, so that a direction in which all samples are saturated can be factored
 _STRAY = 1e-14  # how far rounding may put a probability outside [0, 1]
+_PIECE = 2**14  # samples whose intermediate results stay in the cache
 _SAMPLE_WORK = 100  # multiply-adds that take as long as a sample's exponential and logarithm
 
 
@@ -82,15 +84,25 @@ class LogisticLoss:
     def dual_value(self, iterate: Iterate, shrink: float) -> float:
         """D(θ) at λθ = shrink·r; −∞ if that is outside its domain."""
         assert iterate.curve is not None
+        if shrink not in (known := iterate.curve.dual_values):
+            known[shrink] = self._dual_value(iterate, shrink) if np.isfinite(iterate.curve.slack).all() else -math.inf
+        return known[shrink]
+
+    def _dual_value(self, iterate: Iterate, shrink: float) -> float:
         cases, others = self.cases, self._others
-        scaled = shrink * iterate.residual[cases.places] * self._units  # u, with the task's weight
-        misfit = cases.signs * scaled / (4 * self._units**2)  # |y − q|
-        if not (np.isfinite(iterate.curve.slack).all() and np.abs(misfit - 0.5).max() <= 0.5 + _STRAY):
-            return -math.inf
-        misfit = np.clip(misfit, np.finfo(float).tiny, 1 - np.finfo(float).epsneg)  # so that 0·log 0 comes out as 0
-        entropy = -4 * self._units**2 @ (misfit * np.log(misfit) + (1 - misfit) * np.log1p(-misfit))
+        residual = iterate.residual.take(cases.places)
         squared = shrink * iterate.residual[others] @ self.y[others] - shrink**2 * self._squares(iterate) / 2
-        return float(entropy - scaled @ cases.offsets + squared)
+        to_misfit, weights, offsets = self._dual_terms
+
+        def entropy(piece: slice) -> float:
+            misfit = shrink * residual[piece] * to_misfit[piece]  # |y − q|
+            if not -_STRAY <= misfit.min() <= misfit.max() <= 1 + _STRAY:
+                return -math.inf
+            misfit = misfit.clip(sys.float_info.min, 1 - sys.float_info.epsilon / 2)  # so that 0·log 0 comes out as 0
+            return -float(weights[piece] @ (misfit * np.log(misfit) + (1 - misfit) * np.log1p(-misfit)))
+
+        pieces = [slice(start, start + _PIECE) for start in range(0, len(residual), _PIECE)]
+        return float(sum(threads.each(entropy, pieces)) - shrink * (residual @ offsets) + squared)
 
     def best_multiple(self, iterate: Iterate, lam: float) -> float:
         """No larger multiple of r is sure to be in the dual's domain."""
@@ -104,6 +116,11 @@ class LogisticLoss:
     @cached_property
     def _units(self) -> Floats:
         return self.cases.roots * self.cases.factors.repeat(np.diff(self.cases.bounds))
+
+    @cached_property
+    def _dual_terms(self) -> tuple[Floats, Floats, Floats]:
+        """For each sample: the factor from its residual to |y − μ|, its weight, and its offset as solved."""
+        return self.cases.signs / (4 * self._units), 4 * self._units**2, self._units * self.cases.offsets
 
     @cached_property
     def _others(self) -> Ints:

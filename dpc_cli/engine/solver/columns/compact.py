@@ -4,6 +4,7 @@ It is for `descent/cyclic.py`, and is the only copy that stays sparse.
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import scipy
@@ -43,7 +44,7 @@ def pack(design: Design, features: Ints, memory: float) -> Subproblem:
             entries = entries._replace(fill=fill, missing=float(dense[0].missing))
     else:
         by_matrix = {group.matrix: part.matrix(group) for group in samples.task_groups}
-        entries = _side_by_side([scipy.sparse.csc_array(matrix.values()) for matrix in by_matrix.values()])
+        entries = _side_by_side([_compressed(matrix.values()) for matrix in by_matrix.values()])
         start, stride = matrix_of * len(features), 1
     projectors = [projector_of(group, heights[group.matrix]) for group in samples.task_groups]
     layout = make_layout(samples, start, np.full(len(start), stride), heights[matrix_of], projectors)
@@ -60,7 +61,11 @@ def pack(design: Design, features: Ints, memory: float) -> Subproblem:
     )
 
 
-def _side_by_side(arrays: "list[scipy.sparse.csc_array]") -> Entries:
+def _compressed(values: Any) -> Any:
+    return scipy.sparse.csc_array(values) if isinstance(values, np.ndarray) else values
+
+
+def _side_by_side(arrays: list[Any]) -> Entries:
     counts = np.concatenate([[0], *(np.diff(array.indptr) for array in arrays)])
     return Entries.dense(np.concatenate([array.data for array in arrays]))._replace(
         rows=np.concatenate([array.indices for array in arrays]).astype(np.int32, copy=False),
