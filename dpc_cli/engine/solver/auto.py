@@ -23,12 +23,17 @@ class AutoSolver:
         memory = options.memory / 2  # the other half is the shortlist's
         self._steps, self._experience = Steps(memory), Experience(memory)
         self._history, self._working_set = History(), np.empty(0, np.int64)
-        self._dual_norm, self._falls_short, self._scouted = 0.0, False, False
+        self._dual_norm = 0.0
+        self._falls_short = self._scouted = self._descends = False
 
     def solve(self, design: Design, request: Request) -> Attempt:
-        """While first working sets keep falling short, they are solved only roughly, to find what they lack."""
+        """While first working sets keep falling short, descent solves them only roughly, to find what they lack.
+
+        For Newton's method a rough solve is hardly cheaper than a full one.
+        """
         if request.attempt == 0:
-            self._scouted, self._falls_short = self._falls_short and request.tol < _SCOUTING, False
+            self._scouted = self._falls_short and self._descends and request.tol < _SCOUTING
+            self._falls_short = False
         elif request.attempt == 1:
             self._falls_short = request.answer.dual_norm > max(request.lam, self._dual_norm) * _MISSING
         is_rough = self._scouted and request.attempt == 0
@@ -51,6 +56,7 @@ class AutoSolver:
     def _least_squares(self, design: Design, start: Start, request: Request) -> Attempt:
         steps, experience = self._steps, self._experience
         choice, spent = experience.choose(design, steps.prepare(design), start), 0
+        self._descends = choice.epochs > 0
         typical = request.attempt == self._scouted
         if choice.epochs:
             budget = int(min(choice.epochs, start.max_epochs))
