@@ -3,7 +3,7 @@
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -168,13 +168,18 @@ _ROWS = {
 }
 
 
-def cohorts(bench: Bench) -> None:
+def print_rows(bench: Bench, title: str, by_name: Mapping[str, Callable[[Bench], list[object]]]) -> None:
+    """Those that are asked for and whose data are at hand, under `COLUMNS`."""
+
     def rows(names: list[str]) -> Iterator[list[object]]:
         for name in names:
             try:
-                yield [name, *_ROWS[name](bench)]
+                yield [name, *by_name[name](bench)]
             except Absent as absent:
                 print(f"skipped {name}: {absent} is absent", file=sys.stderr)
 
-    title = "Cohorts" if bench.scale == 1 else f"Cohorts, scaled by {bench.scale:g}"
-    table(title, COLUMNS, rows(bench.chosen(list(_ROWS))))
+    table(title, COLUMNS, rows(bench.chosen(list(by_name))))
+
+
+def cohorts(bench: Bench) -> None:
+    print_rows(bench, "Cohorts" if bench.scale == 1 else f"Cohorts, scaled by {bench.scale:g}", _ROWS)

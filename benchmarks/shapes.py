@@ -2,14 +2,14 @@
 
 import subprocess
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from pathlib import Path
 
 import h5py
 import numpy as np
 
-from benchmarks.bench import ROOT, SCALED, Absent, Bench, table
-from benchmarks.cohorts import COLUMNS, PATH, Timed, against_itself, against_rivals, simulated, timed
+from benchmarks.bench import ROOT, SCALED, Bench
+from benchmarks.cohorts import PATH, Timed, against_itself, against_rivals, print_rows, simulated, timed
 
 _CELLS = "path --standardize --grid 30 --min-ratio 0.05"
 _ROWS_AT_A_TIME = 100
@@ -75,11 +75,4 @@ _ROWS = {
 
 
 def shapes(bench: Bench) -> None:
-    def rows(names: list[str]) -> Iterator[list[object]]:
-        for name in names:
-            try:
-                yield [name, *_ROWS[name](bench)]
-            except Absent as absent:
-                print(f"skipped {name}: {absent} is absent", file=sys.stderr)
-
-    table("Sparse counts, dosages and an ℓ1 share", COLUMNS, rows(bench.chosen(list(_ROWS))))
+    print_rows(bench, "Sparse counts, dosages and an ℓ1 share", _ROWS)
