@@ -140,9 +140,9 @@ def side_by_side(streams: Sequence[Iterator[Value]]) -> Iterator[Value]:
         pool.shutdown(cancel_futures=True)
 
 
-def worth(work: float, most: int | None = None) -> int:
+def worth(work: float) -> int:
     """How many threads so many multiply-adds are worth."""
-    return int(min(count(), most or count(), 1 + work // _WORTH_A_THREAD))
+    return int(min(count(), 1 + work // _WORTH_A_THREAD))
 
 
 def shares(costs: Floats, parts: int | None = None) -> list[tuple[int, int]]:

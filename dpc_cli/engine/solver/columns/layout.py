@@ -21,7 +21,6 @@ class Layout(NamedTuple):
     """The bounds of the tasks' segments in a vector."""
     projector_start: Ints
     projector_rows: Ints
-    """0 where the panel holds the columns as solved. Otherwise they are raw, and the task group has a projector."""
     projectors: Floats
     """A projector is the task group's row scales, 0 outside its rows, and then the basis that is projected out."""
 
@@ -123,13 +122,9 @@ def column_subtract(
         for entry in range(entries.pointers[first], entries.pointers[first + np.uint64(1)]):
             row = np.uint64(entries.rows[entry])
             vectors[base + row] -= factor * entries.values[entry] * layout.projectors[mask + row]
-    elif layout.projector_rows[group]:
+    else:
         fill = entries.fill[group, slot] if len(entries.fill) else 0.0
         for step in range(np.uint64(layout.length[group])):
             i = np.uint64(step)
             value = np.float64(entries.values[first + i])
             vectors[base + i] -= factor * (fill if value == entries.missing else value) * layout.projectors[mask + i]
-    else:
-        for step in range(np.uint64(layout.length[group])):
-            i = np.uint64(step)
-            vectors[base + i] -= factor * entries.values[first + i]

@@ -29,9 +29,6 @@ class Precisions(NamedTuple):
     double: Numbers
     single: Numbers
 
-    def of(self, single: bool) -> Numbers:
-        return self.single if single else self.double
-
 
 class Rows:
     def __init__(self, design: Design) -> None:
