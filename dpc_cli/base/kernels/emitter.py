@@ -78,21 +78,23 @@ class Emitter:
                 values = self.builder.fpext(values, self.vector)
             return self.builder.fsub(values, table)
         builder, single = self.builder, self.real == ir.FloatType()
-        word = builder.load(builder.gep(row, [builder.lshr(at, at.type(4))]))
-        if self.lanes < 16:
-            word = builder.lshr(
-                word, builder.trunc(builder.shl(builder.and_(at, at.type(15)), at.type(1)), ir.IntType(32))
-            )
-        if (self.bits, single) == (256, False):  # a number is looked up as two halves
+        if (self.bits, single) == (256, False):  # a number is looked up as two halves, whose places a table gives
+            places = ir.VectorType(ir.IntType(32), 8)
+            if (lookup := builder.module.globals.get("halves")) is None:
+                rows = [places([(byte >> k // 2 * 2 & 3) * 2 + k % 2 for k in range(8)]) for byte in range(256)]
+                lookup = cgutils.global_constant(builder, "halves", ir.ArrayType(places, 256)(rows))
+            codes = builder.load(builder.gep(lookup, [at.type(0), builder.zext(self._codes(row, at, 4), at.type)]))
             halves = ir.VectorType(ir.FloatType(), 8)
-            doubled = ir.VectorType(word.type, 1)(None)
-            doubled = self._shuffle(builder.insert_element(doubled, builder.add(word, word), word.type(0)), [0] * 8)
-            codes = builder.lshr(doubled, doubled.type([lane // 2 * 2 for lane in range(8)]))
-            codes = builder.or_(builder.and_(codes, codes.type([6] * 8)), codes.type([0, 1] * 4))
-            signature = ir.FunctionType(halves, [halves, codes.type])
+            signature = ir.FunctionType(halves, [halves, places])
             function = cgutils.get_or_insert_function(builder.module, signature, "llvm.x86.avx2.permps")
             return builder.bitcast(builder.call(function, [builder.bitcast(table, halves), codes]), self.vector)
-        codes = self.splat(word if single else builder.zext(word, ir.IntType(64)))
+        word, width = self._codes(row, at, max(self.lanes, 4)), 32 if single else 64
+        if self.lanes < 4:
+            word = builder.lshr(word, builder.trunc(builder.shl(builder.and_(at, at.type(2)), at.type(1)), word.type))
+        # Repeated to fill the register, which a load does by itself; the copies above the lowest are never looked at.
+        codes = builder.insert_element(ir.VectorType(word.type, 1)(None), word, ir.IntType(32)(0))
+        codes = self._shuffle(codes, [0] * (self.bits // word.type.width))
+        codes = builder.bitcast(codes, ir.VectorType(ir.IntType(width), self.lanes))
         codes = builder.lshr(codes, codes.type([2 * lane for lane in range(self.lanes)]))
         if permute := _PERMUTES.get((self.bits, single)):
             signature = ir.FunctionType(self.vector, [self.vector, codes.type])
@@ -145,6 +147,13 @@ class Emitter:
             for size in range(1, most + 1):
                 with builder.if_then(builder.icmp_signed(">=" if size == most else "==", left, left.type(size))):
                     body([self.plus(start, k) for k in range(size)])
+
+    def _codes(self, row: Any, at: Any, count: int) -> Any:
+        """Of so many samples, as one integer. They fill whole bytes, whose order is little-endian."""
+        first = self.builder.bitcast(row, ir.IntType(8).as_pointer())
+        return self.builder.load(
+            self._pointer(first, self.builder.lshr(at, at.type(2)), ir.IntType(2 * count)), align=1
+        )
 
     def _pointer(self, row: Any, at: Any, kind: Any) -> Any:
         return self.builder.bitcast(self.builder.gep(row, [at]), kind.as_pointer())

@@ -5,6 +5,7 @@
 
 import ctypes
 import math
+from collections.abc import Callable
 from functools import cache
 from typing import NamedTuple, TypeVar
 
@@ -96,11 +97,13 @@ class Routines(NamedTuple):
 
 
 @cache
-def routines(stored: np.dtype, real: np.dtype) -> Routines:
-    """For entries of one type, and vectors of another."""
+def routine(function: Callable[..., None], stored: np.dtype, real: np.dtype) -> int:
+    """The address of one of the three, for entries of one type and vectors of another."""
     entries, rows, columns = np.empty((0, 0), stored), np.empty((0, 0), real), np.empty(0, np.int64)
-    return Routines(
-        address_of(correlate, entries, rows, columns, rows, 0, 0, np.empty((0, 0))),
-        address_of(combine, entries, rows, columns, rows, rows, 0, 0, rows),
-        address_of(decode, entries, rows, columns, 0, 0, rows),
-    )
+    rest = {correlate: (rows, 0, 0, np.empty((0, 0))), combine: (rows, rows, 0, 0, rows), decode: (0, 0, rows)}
+    return address_of(function, entries, rows, columns, *rest[function])
+
+
+@cache
+def routines(stored: np.dtype, real: np.dtype) -> Routines:
+    return Routines(*(routine(function, stored, real) for function in (correlate, combine, decode)))

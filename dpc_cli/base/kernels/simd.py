@@ -78,19 +78,21 @@ def _combine_tile(_typing: Any, arguments: Any) -> Any:
         used = builder.select(builder.icmp_signed("<", columns.nitems, most), columns.nitems, most)
 
         def tile(tasks: list[Any]) -> None:
-            with cgutils.for_range_slice(builder, low, high, low.type(2 * emit.lanes)) as (first, _):
-                starts = first, emit.plus(first, emit.lanes)
+            # One task leaves registers for more samples, which share what it costs to turn to a column.
+            width = min(PADDING // emit.lanes, 8 if len(tasks) == 1 else 2)
+            with cgutils.for_range_slice(builder, low, high, low.type(width * emit.lanes)) as (first, _):
+                starts = [emit.plus(first, k * emit.lanes) for k in range(width)]
 
                 def terms(j: Any) -> list[Any]:
                     picked = builder.load(builder.gep(columns.data, [j]))
                     row, table = emit.row(entries, picked), emit.table(tables, picked)
-                    for at in starts[:: 1 if emit.stored.bitwidth * emit.lanes >= 512 else 2]:
+                    for at in starts[:: max(512 // (emit.stored.bitwidth * emit.lanes), 1)]:
                         emit.fetch_ahead(entries, columns, j, at, COMBINED)
                     decoded = [emit.entries(row, table, at) for at in starts]
                     own = (emit.splat(builder.load(builder.gep(emit.row(factors, j), [k]))) for k in tasks)
                     return [(column, factor) for factor in own for column in decoded]
 
-                sums = iter(emit.sums(low.type(0), used, 1, 2 * len(tasks), terms))
+                sums = iter(emit.sums(low.type(0), used, 1, width * len(tasks), terms))
                 for task in tasks:
                     row, weighing = emit.row(out, task), emit.row(weights, task)
                     for at in starts:

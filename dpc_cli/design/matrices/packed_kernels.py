@@ -7,7 +7,7 @@ import numpy as np
 from dpc_cli.base.arrays import Floats, Ints, Mask, Numbers
 from dpc_cli.base.kernels.addresses import call
 from dpc_cli.base.kernels.jit import helper, kernel
-from dpc_cli.base.kernels.products import routines
+from dpc_cli.base.kernels.products import correlate, routine
 from dpc_cli.design.matrices.hashing import hash_entry
 
 _COLUMNS = 96  # at a time: their tables and results stay in the first-level cache
@@ -69,12 +69,12 @@ def fill_tables(codes: Codes, features: Ints, out: Floats) -> None:
 
 
 def correlate_codes(codes: Codes, features: Ints, vectors: Floats, units: Floats, squared: bool, out: Floats) -> None:
-    _correlate(routines(codes[0].dtype, vectors.dtype).correlate, codes, features, vectors, units, squared, out)
+    _correlate(routine(correlate, codes[0].dtype, vectors.dtype), codes, features, vectors, units, squared, out)
 
 
 @kernel
 def _correlate(
-    correlate: int, codes: Codes, features: Ints, vectors: Floats, units: Floats, squared: bool, out: Floats
+    address: int, codes: Codes, features: Ints, vectors: Floats, units: Floats, squared: bool, out: Floats
 ) -> None:
     words, everyone = codes[0], np.arange(_COLUMNS)
     tables, sums = np.empty((_COLUMNS, 4), vectors.dtype), np.empty((len(vectors), _COLUMNS))
@@ -92,7 +92,7 @@ def _correlate(
             for i in range(len(target)):
                 target[i] = source[i]
         entries = gathered if scattered else words[chosen[0] :]
-        call(correlate, (entries, tables, everyone[: len(chosen)], vectors, 0, vectors.shape[1], sums))
+        call(address, (entries, tables, everyone[: len(chosen)], vectors, 0, vectors.shape[1], sums))
         for t in range(len(vectors)):
             row = out[t, left:]
             for j in range(len(chosen)):
