@@ -12,10 +12,10 @@ import h5py
 import numpy as np
 import scipy.sparse
 
-from benchmarks.bench import Bench, table
+from benchmarks.bench import ROOT, Bench, table
 from benchmarks.cells import write_sparse
 
-_SHAPES = {"wide": (300, 20_000), "square": (1_500, 1_500), "tall": (10_000, 300)}
+_SHAPES = {"wide": (300, 20_000), "square": (1_500, 1_400), "tall": (10_000, 300)}
 _STORAGES = {"float64": np.float64, "float32": np.float32, "int8": np.int8, "two-bit": np.int8, "sparse": np.float32}
 _LOSSES, _PENALTIES = ("squared", "logistic"), ("", "--ridge 1", "--l1-share 0.5", "--l1-share 1")
 _PATH = "path --standardize --grid 30 --min-ratio 0.1"
@@ -52,8 +52,9 @@ def _write(path: Path, shared: bool, shape: tuple[int, int], storage: str) -> No
 
 
 def _seconds(bench: Bench, data: Path, options: str) -> float:
-    """Of the second run, since the first may compile."""
-    for _ in range(2):
+    """A run that compiled is repeated."""
+    compiled = None
+    while compiled != (compiled := set(ROOT.glob("dpc_cli/**/*.kernel"))):
         if bench.solve(f"{_PATH} {options}", data, limit=bench.limit).status:
             return np.inf
     bench.dpc(f"verify result.h5 --quiet --threads {bench.threads} --data", data)
