@@ -31,10 +31,17 @@ def _in_a_folder_of_its_own(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-@pytest.fixture(autouse=True)
-def _as_if_large(monkeypatch):
-    """Nearly all problems here are so small that they would never meet a shortlist or a pass in float32."""
+@pytest.fixture
+def as_if_large(monkeypatch):
+    """Nearly all problems here are so small that they would meet no shortlist, float32 pass or general solver."""
     monkeypatch.setattr("dpc_cli.design.scaled._SMALL", 0)
+    monkeypatch.setattr("dpc_cli.engine.solver.small._BYTES", 0)
+
+
+@pytest.fixture(params=["small", "large"])
+def at_both_sizes(request):
+    if request.param == "large":
+        request.getfixturevalue("as_if_large")
 
 
 @pytest.fixture
@@ -64,7 +71,7 @@ def refused(dpc):
 
 
 @pytest.fixture
-def always_packed(monkeypatch):
+def always_packed(monkeypatch, as_if_large):
     """Treat small matrices as tall ones are: packed on loading, and estimated in float32."""
     monkeypatch.setattr("dpc_cli.design.matrices.packed._LONG", 0)
 

@@ -20,7 +20,7 @@ from dpc_cli.design.matrices.protocol import Matrix, Source
 from dpc_cli.design.samples import Samples, TaskGroup
 from dpc_cli.model.iterate import Iterate
 
-_SMALL = 2e6  # multiply-adds
+_SMALL, _CALLS = 2e5, 10  # multiply-adds that take as long as the call for a matrix; the calls that a sweep has besides
 
 
 @dataclass(frozen=True)
@@ -77,7 +77,7 @@ class Design:
     @property
     def is_small(self) -> bool:
         """Whether a pass takes no longer than the Python around it, so that nothing is gained by sparing one."""
-        return self.in_memory and len(self.features) * len(self.samples.y) <= _SMALL
+        return self.in_memory and len(self.features) * len(self.samples.y) <= _SMALL * (_CALLS + len(self.sources))
 
     @property
     def nbytes(self) -> int:

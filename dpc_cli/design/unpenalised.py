@@ -31,13 +31,12 @@ def orthonormal_basis(Z: Floats, roots: Floats, intercept: bool) -> tuple[Floats
     n, c = Z.shape
     basis, to_coefficients, weights = np.empty((0, n)), np.empty((0, 1 + c)), roots**2
     if c:
-        means = np.average(Z, axis=0, weights=weights) if intercept else np.zeros(c)
-        centred = Z - means
-        if intercept:
-            centred -= np.average(centred, axis=0, weights=weights)
+        shares = weights / weights.sum() * intercept
+        centred = Z - (means := shares @ Z)
+        centred -= shares @ centred
         centred *= roots[:, None]
-        lengths = np.linalg.norm(centred, axis=0)
-        lengths[lengths <= NEGLIGIBLE * np.linalg.norm(Z * roots[:, None], axis=0)] = np.inf
+        lengths = np.sqrt(np.einsum("ic,ic->c", centred, centred))
+        lengths[lengths <= NEGLIGIBLE * np.sqrt(weights @ Z**2)] = np.inf
         left, singular, right = np.linalg.svd(centred / lengths, full_matrices=False)
         rank = int((singular > _DEPENDENT).sum())
         slopes = right[:rank] / singular[:rank, None] / lengths

@@ -7,8 +7,8 @@ from dpc_cli.design.tasks import Task
 from dpc_cli.engine.batches import certify_batch, solve_batch
 from dpc_cli.engine.compression import compressed
 from dpc_cli.engine.problem import Problem
-from dpc_cli.engine.solver.auto import AutoSolver
 from dpc_cli.engine.solver.plain import PlainSolver
+from dpc_cli.engine.solver.small import auto_solver
 from dpc_cli.engine.state import Course, Step, first_state
 from dpc_cli.engine.ties import Ties
 from dpc_cli.engine.units import Units
@@ -36,7 +36,8 @@ def solve_path(
     if not below:
         return
     if options.solver == "auto":
-        course = Course(compressed(problem, below, options), options, AutoSolver(options))
+        solved = compressed(problem, below, options)
+        course = Course(solved, options, auto_solver(solved, options))
     else:
         course = Course(problem, options, PlainSolver(options))
     iterate = units.iterate(course.problem, start)

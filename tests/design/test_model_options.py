@@ -7,6 +7,8 @@ import scipy.sparse
 from dpc_cli import read_result, solve_path
 from tests.problems import cvxpy_solution, dense, gaussian_tasks, write_root, write_tasks
 
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
+
 OPTIONS = {
     "task weights": {"task_weights": [0.5, 4.0, 9.0]},
     "balanced": {"task_weights": "balanced"},

@@ -6,6 +6,8 @@ from dpc_cli import read_result, solve_path
 from dpc_cli.model.options import ModelOptions
 from tests.problems import write_root
 
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
+
 
 def write_variant_without_carriers(classes=False):
     """Variant 0 has no penalty and one missing call. Its three carriers lack trait 1."""

@@ -8,6 +8,8 @@ from dpc_cli import cross_validate, read_result, solve_path
 from dpc_cli.engine.exchanges import earliest
 from tests.problems import write_root
 
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
+
 
 def copies(seed):
     """Columns 20 to 24 are copies of 0 to 4, some turned round; in task 1, column 25 is one of 5 too."""

@@ -13,6 +13,8 @@ from dpc_cli.engine.solver.descent import blocked
 from tests.models import cvxpy_model, extras, mixed_tasks
 from tests.problems import dense, gaussian_tasks
 
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
+
 OPTIONS = {
     "logistic": {"loss": "auto"},
     "intercept": {"loss": "auto", "intercept": True},

@@ -5,7 +5,7 @@ This is a guess made for speed. A feature that it leaves out wrongly fails the c
 
 import numpy as np
 
-from dpc_cli.base.arrays import Ints, Mask
+from dpc_cli.base.arrays import Floats, Ints, Mask
 from dpc_cli.base.ascending import among, common, union
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.solver.protocol import Request
@@ -37,7 +37,8 @@ def choose_working_set(design: Design, request: Request, expected: int, held: In
         some = nearest[:count]
         (places,) = (among(some, request.survivors) & ~among(some, active)).nonzero()
         if distinct:
-            places = places[_first_of_their_kind(design, active, some[places])]
+            signatures = design.stats.signature[design.positions(np.concatenate([active, some[places]]))]
+            places = places[first_of_their_kind(signatures, some[places])]
         if len(places) > 2 * room or count >= len(nearest):
             break
     candidates = nearest[places]
@@ -50,15 +51,13 @@ def choose_working_set(design: Design, request: Request, expected: int, held: In
     return union(active, candidates[:room])
 
 
-def _first_of_their_kind(design: Design, active: Ints, candidates: Ints) -> Mask:
-    """Which candidates repeat neither an active column nor an earlier one in the file."""
-    features = np.concatenate([active, candidates])
-    signatures = design.stats.signature[design.positions(features)]
+def first_of_their_kind(signatures: Floats, candidates: Ints) -> Mask:
+    """Which candidates repeat neither a column that is in already, whose signatures come first, nor an earlier one."""
+    features = np.concatenate([np.full(len(signatures) - len(candidates), -1), candidates])
     by_signature = signatures.argsort()
     ordered, starts = signatures[by_signature], np.ones(len(features), bool)
     starts[1:] = ordered[1:] - ordered[:-1] > _SAME_SIGNATURE * ordered[1:]
-    features[: len(active)] = -1
     priority, is_first = features[by_signature], np.empty(len(features), bool)
     if len(features):
         is_first[by_signature] = priority == np.minimum.reduceat(priority, starts.nonzero()[0])[starts.cumsum() - 1]
-    return is_first[len(active) :]
+    return is_first[len(features) - len(candidates) :]

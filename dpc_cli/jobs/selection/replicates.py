@@ -88,7 +88,9 @@ def solve_replicate(
     else:
         lambdas = [lam * share for lam in replicate.lambdas]
     held_out = subsets(data.tasks, replicate.parts == replicate.left_out) if replicate.scored else []
-    options = replace(options, memory=memory)
+    options, whole = replace(options, memory=memory), problem.store.resident
+    if options.solver == "auto" and whole and whole.is_small:  # it would spare no pass, and its figures are not kept
+        options = replace(options, screening="none")
     return follow(replicate.track, problem, lambdas, options, position, stop, replicate.quota, held_out)
 
 

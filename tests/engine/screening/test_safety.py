@@ -11,6 +11,8 @@ from dpc_cli import screen, solve_path
 from dpc_cli.engine.screening import bound, rule
 from tests.problems import gaussian_tasks, relative_gap
 
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
+
 GRIDS, SLOPPINESS = [4, 150], [0.0, 0.002, 0.05, 1.0]
 MODELS = [{}, {"ridge": 0.7}, {"standardize": True, "task_weights": "balanced"}]
 

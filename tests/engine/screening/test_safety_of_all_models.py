@@ -11,6 +11,8 @@ from dpc_cli import screen, solve_path
 from dpc_cli.engine.screening import rule
 from tests.models import extras, mixed_tasks
 
+pytestmark = pytest.mark.usefixtures("at_both_sizes")
+
 MODELS = {
     "logistic": {"loss": "auto"},
     "logistic with an intercept and a ridge": {

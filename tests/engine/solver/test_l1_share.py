@@ -9,6 +9,8 @@ from dpc_cli.engine.solver.choice import Choice
 from dpc_cli.engine.solver.descent import blocked
 from tests.problems import gaussian_tasks
 
+pytestmark = pytest.mark.usefixtures("as_if_large")
+
 
 def relative_gaps(Xs, ys, result, share, ridge=0.0):
     gaps = []

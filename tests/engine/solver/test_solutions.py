@@ -18,13 +18,13 @@ def certified(Xs, ys, result, tol=1e-6):
 
 @pytest.mark.parametrize("screening", ["dpc", "none"])
 @pytest.mark.parametrize("solver", ["auto", "bcd"])
-def test_objectives_are_those_of_cvxpy(solver, screening):
+def test_objectives_are_those_of_cvxpy(solver, screening, at_both_sizes):
     Xs, ys = gaussian_tasks(3, uneven=0.7)
     result = solve_path(Xs, ys, grid=5, solver=solver, screening=screening)
     assert result.objective == pytest.approx([cvxpy_solution(Xs, ys, lam)[0] for lam in result.lambdas], rel=1.1e-6)
 
 
-def test_one_task_is_the_lasso():
+def test_one_task_is_the_lasso(at_both_sizes):
     Xs, ys = gaussian_tasks(4, sizes=(30,))
     result = solve_path(Xs, ys, grid=6, tol=1e-12)
     for k, lam in enumerate(result.lambdas):
@@ -32,7 +32,7 @@ def test_one_task_is_the_lasso():
         assert result.coef(k)[:, 0] == pytest.approx(lasso.coef_, abs=1e-7)
 
 
-def test_equal_matrices_are_the_multi_task_lasso():
+def test_equal_matrices_are_the_multi_task_lasso(at_both_sizes):
     rng = np.random.default_rng(5)
     X, Y = rng.standard_normal((25, 50)), rng.standard_normal((25, 4)) + 3
     result = solve_path([X] * 4, list(Y.T), grid=6, tol=1e-12, intercept=True)
@@ -42,7 +42,7 @@ def test_equal_matrices_are_the_multi_task_lasso():
         assert result.intercept[k] == pytest.approx(lasso.intercept_, abs=1e-7)
 
 
-def test_the_solution_is_zero_exactly_from_lambda_max_up():
+def test_the_solution_is_zero_exactly_from_lambda_max_up(at_both_sizes):
     Xs, ys = gaussian_tasks(6)
     top = lambda_max(Xs, ys)
     result = solve_path(Xs, ys, lambdas=[2 * top, top * (1 + 1e-12), 0.99 * top])
@@ -82,18 +82,18 @@ AWKWARD = {
 
 @pytest.mark.parametrize("solver", ["auto", "bcd"])
 @pytest.mark.parametrize("case", AWKWARD)
-def test_awkward_but_valid_problems_are_certified(case, solver):
+def test_awkward_but_valid_problems_are_certified(case, solver, at_both_sizes):
     Xs, ys = AWKWARD[case](*gaussian_tasks(7))
     assert certified(Xs, ys, solve_path(Xs, ys, grid=12, solver=solver))
 
 
-def test_a_cold_start_far_below_lambda_max():
+def test_a_cold_start_far_below_lambda_max(at_both_sizes):
     Xs, ys = gaussian_tasks(8, sizes=(30,) * 6, d=3000, n_true=100)
     assert certified(Xs, ys, solve_path(Xs, ys, lambdas=[1e-3 * lambda_max(Xs, ys)]))
 
 
 @pytest.mark.parametrize("sparse", [False, True])
-def test_descent_goes_first_where_newton_is_dear(sparse, monkeypatch):
+def test_descent_goes_first_where_newton_is_dear(sparse, monkeypatch, as_if_large):
     monkeypatch.setattr(choice.Experience, "_newton_costs", lambda *_: {"own": 1e13})
     monkeypatch.setattr(projected.Newton, "solve", lambda *_: pytest.fail("descent should have been enough"))
     Xs, ys = gaussian_tasks(9, sizes=(150, 200), d=400)
@@ -101,13 +101,13 @@ def test_descent_goes_first_where_newton_is_dear(sparse, monkeypatch):
     assert certified(Xs, ys, solve_path(Xs, ys, grid=8, min_ratio=0.1))
 
 
-def test_descent_takes_over_where_newton_fails(monkeypatch):
+def test_descent_takes_over_where_newton_fails(monkeypatch, as_if_large):
     monkeypatch.setattr(projected.Newton, "solve", lambda *_: (None, Work(0, 1, 0, 0)))
     Xs, ys = gaussian_tasks(10)
     assert certified(Xs, ys, solve_path(Xs, ys, grid=8))
 
 
-def test_compressing_tall_tasks_changes_nothing(monkeypatch):
+def test_compressing_tall_tasks_changes_nothing(monkeypatch, at_both_sizes):
     Xs, ys = gaussian_tasks(11, sizes=(4000, 2500), d=15)
     options = {"grid": 10, "standardize": True, "ridge": 2.0, "covariates": [X[:, :2] ** 2 for X in Xs]}
     verdicts, pays = [], compression._pays
@@ -121,7 +121,7 @@ def test_compressing_tall_tasks_changes_nothing(monkeypatch):
 
 @pytest.mark.parametrize("solver", ["auto", "bcd"])
 @pytest.mark.parametrize("limits", [{"max_epochs": 1}, {"tol": 1e-30, "max_epochs": 3000}])
-def test_what_does_not_converge_ends_flagged_with_its_true_gap(limits, solver):
+def test_what_does_not_converge_ends_flagged_with_its_true_gap(limits, solver, at_both_sizes):
     Xs, ys = gaussian_tasks(12)
     with pytest.warns(DpcWarning, match="did not converge"):
         result = solve_path(Xs, ys, grid=8, solver=solver, **limits)

@@ -14,13 +14,12 @@ from dpc_cli.base.parallel import barrier, threads
 from dpc_cli.engine.solver.columns.operands import Operands
 from dpc_cli.engine.solver.columns.sample_rows import Rows
 from dpc_cli.engine.solver.columns.working import Checked, Columns, fit_on_threads
-from dpc_cli.engine.solver.descent.anderson import extrapolate
+from dpc_cli.engine.solver.descent.anderson import HISTORY, extrapolate
 from dpc_cli.engine.solver.descent.block_cuts import BLOCK, block_cosines, cut_blocks
 from dpc_cli.engine.solver.descent.block_epoch import Blocks, Change, Scratch, epoch, scratches
 from dpc_cli.engine.solver.gap import measure_gap
 from dpc_cli.engine.solver.stopping import Stopping
 
-_HISTORY = 5  # epochs for each extrapolation, as is usual for Anderson's method
 _MOST_EPOCHS = 60  # epochs at most; float32 has by then given what digits it can
 _PATIENCE = 5  # checks in a row that improve neither the gap nor the objective: rounding error has been reached
 _EVEN = 1.3  # curvatures this close are all taken as the largest, which costs less in epochs than it saves in each
@@ -137,7 +136,7 @@ class _Float32Epochs:
             ):
                 return W, epochs
             history.append(W)
-            if len(history) > _HISTORY:
+            if len(history) == HISTORY:
                 W = self._extrapolated(history)
                 history = [W]
         return W, max_epochs
@@ -168,7 +167,7 @@ class _Float32Epochs:
 
     def _extrapolated(self, history: list[Floats]) -> Floats:
         W, change, given = history[-1], self.change, self._columns.single
-        if (guess := extrapolate(history)) is None:
+        if not extrapolate(np.array(history), guess := np.empty_like(W)):
             return W
         step, fits = W - guess, np.zeros(change.residual.shape)
         by_task, residual = step.T.copy(), aligned_zeros(fits.shape, np.float32)

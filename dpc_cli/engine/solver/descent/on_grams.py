@@ -1,0 +1,121 @@
+"""Descent on the Gram matrices of a small working set, in one kernel. A step costs nothing for each sample."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dpc_cli.base.arrays import Floats, Ints, Mask
+from dpc_cli.base.kernels.jit import helper, inner_helper, kernel
+from dpc_cli.engine.solver.descent.anderson import HISTORY, extrapolate
+from dpc_cli.engine.solver.gap import measure_gap
+from dpc_cli.model.penalty import Thresholds, minimise_row, shrink_row
+
+_ROW = 100  # multiply-adds that take as long as finding a row's minimiser, for each task
+_RUNS = 20  # of epochs in a round; after so many, the rows that have reached zero are better left out
+
+
+class Products(NamedTuple):
+    """The inner products among A columns as solved, and the responses."""
+
+    grams: Floats
+    """task groups × at least A × at least A"""
+    group_of_task: Ints
+    targets: Floats
+    """A × T: M(y)"""
+    ridge: Floats
+    squares: float
+    """‖y‖²"""
+
+
+@kernel
+def descend_on_grams(
+    held: Products, usable: Mask, W: Floats, lam: float, share: float, tol: float, limits: tuple[int, float]
+) -> tuple[bool, float, int, float]:
+    """Overwrite W. A round solves for the usable rows that are not zero, or do not want to be.
+
+    The limits are on rounds and on multiply-adds. Returns whether it converged, the dual norm, and both counts.
+    """
+    n_tasks, rounds, work = W.shape[1], 0, 0.0
+    pulls, chosen = np.empty((n_tasks, len(W))), np.empty(len(W), np.int64)
+    while True:
+        gap, primal, dual_norm = _measure(held, W, lam, share, pulls)
+        if gap <= tol * primal or rounds >= limits[0] or work > limits[1]:
+            return gap <= tol * primal, dual_norm, rounds, work
+        count = 0
+        for j in range(len(W)):
+            squared, is_active = 0.0, False
+            for t in range(n_tasks):
+                squared += pulls[t, j] ** 2
+                is_active |= W[j, t] != 0.0
+            chosen[count] = j
+            count += usable[j] and (is_active or squared > lam * lam)
+        grams, targets = np.empty((len(held.grams), count, count)), np.empty((count, n_tasks))
+        ridge, history = np.empty(count), np.empty((HISTORY, count, n_tasks))
+        for j in range(count):
+            ridge[j] = held.ridge[chosen[j]]
+            for t in range(n_tasks):
+                targets[j, t], history[0, j, t] = held.targets[chosen[j], t], W[chosen[j], t]
+            for group in range(len(grams)):
+                for k in range(count):
+                    grams[group, j, k] = held.grams[group, chosen[j], np.uint64(chosen[k])]
+        runs = _settle(Products(grams, held.group_of_task, targets, ridge, held.squares), history, lam, share, tol / 2)
+        for j in range(count):
+            for t in range(n_tasks):
+                W[chosen[j], t] = history[0, j, t]
+        rounds, work = rounds + 1, work + ((runs * HISTORY * count + len(W)) * (count + _ROW) + _ROW) * n_tasks
+
+
+@helper
+def _settle(own: Products, history: Floats, lam: float, share: float, tol: float) -> int:
+    """Improve history[0] by runs of epochs, each with an extrapolation, and return their number."""
+    _, size, n_tasks = history.shape
+    W, last, pulls, spare = history[0], history[-1], np.empty((n_tasks, size)), np.empty((n_tasks, size))
+    c, h = np.empty(n_tasks), np.empty(n_tasks)
+    _measure(own, W, lam, share, pulls)
+    for run in range(_RUNS):
+        for turn in range(1, HISTORY):
+            _epoch(own, (lam * share, lam * (1 - share)), history[turn - 1], history[turn], pulls, c, h)
+        gap, primal, _ = _measure(own, last, lam, share, pulls)
+        guessed = _measure(own, W, lam, share, spare) if extrapolate(history, W) else (gap, primal, 0.0)
+        if guessed[1] < primal:
+            gap, pulls, spare = guessed[0], spare, pulls
+        else:
+            for j in range(size):
+                for t in range(n_tasks):
+                    W[j, t] = last[j, t]
+        if gap <= tol * primal:
+            return run + 1
+    return _RUNS
+
+
+@inner_helper
+def _epoch(own: Products, thresholds: Thresholds, W: Floats, out: Floats, pulls: Floats, c: Floats, h: Floats) -> None:
+    for j in range(len(W)):
+        for t in range(len(c)):
+            squared_norm = own.grams[own.group_of_task[t], j, j]
+            c[t], h[t] = pulls[t, j] + squared_norm * W[j, t], squared_norm + own.ridge[j]
+        if len(own.grams) == 1:
+            shrink_row(c, h[0], thresholds)
+        else:
+            minimise_row(c, h, thresholds)
+        for t in range(len(c)):
+            out[j, t], step, group = c[t], c[t] - W[j, t], own.group_of_task[t]
+            for k in range(len(W) if step else 0):
+                pulls[t, k] -= step * own.grams[group, j, k]
+
+
+@kernel
+def _measure(own: Products, W: Floats, lam: float, share: float, pulls: Floats) -> tuple[float, float, float]:
+    """`measure_gap`, with the T × A correlations left in `pulls`."""
+    correlations, squares = np.empty(W.shape), own.squares
+    for t in range(W.shape[1]):
+        for j in range(len(W)):
+            pulls[t, j] = own.targets[j, t]
+        for j in range(len(W)):
+            weight, group = W[j, t], own.group_of_task[t]
+            for k in range(len(W) if weight else 0):
+                pulls[t, k] -= weight * own.grams[group, j, k]
+        for j in range(len(W)):
+            correlations[j, t] = pulls[t, j]
+            squares -= W[j, t] * (own.targets[j, t] + pulls[t, j])
+    return measure_gap(W, correlations, own.ridge, squares, lam, share)
