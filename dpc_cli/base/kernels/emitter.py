@@ -76,7 +76,7 @@ class Emitter:
                 values = (self.builder.sitofp if self.stored.signed else self.builder.uitofp)(values, self.vector)
             elif self._stored != self.real:
                 values = self.builder.fpext(values, self.vector)
-            return self.builder.fsub(values, table)
+            return values if self.stored == types.int16 else self.builder.fsub(values, table)
         builder, single = self.builder, self.real == ir.FloatType()
         if (self.bits, single) == (256, False):  # a number is looked up as two halves, whose places a table gives
             places = ir.VectorType(ir.IntType(32), 8)

@@ -5,8 +5,8 @@ two-bit entries. These loops decode in registers instead.
 
 `entries` and `tables` have a row for each column of X. Entries are either uint32 with 16 two-bit codes in each word,
 the first in the lowest bits, and the table then has the column's four values. Or they are numbers no wider than the
-vectors, and the table's first number is subtracted from them. Rows are contiguous, and the sample bounds are multiples
-of `PADDING`.
+vectors, and the table's first number is subtracted from them; for int16 it must be 0. Rows are contiguous, and the
+sample bounds are multiples of `PADDING`.
 """
 
 from typing import Any

@@ -12,7 +12,7 @@ from dpc_cli.engine.solver.descent.cyclic import descend
 from dpc_cli.engine.solver.newton.projected import Newton, Systems
 from dpc_cli.engine.solver.newton.sharing import sharing_of
 from dpc_cli.engine.solver.newton.tall import KeptGram, TallSystems
-from dpc_cli.engine.solver.newton.wide import WideSystems
+from dpc_cli.engine.solver.newton.wide import Factorisation, WideSystems
 from dpc_cli.engine.solver.protocol import Attempt, Start, Work
 from dpc_cli.model.iterate import row_norms
 
@@ -23,6 +23,7 @@ _NEWTON_ROUNDS = 8  # of Newton's method and rescue, after which descent goes on
 class _Held:
     def __init__(self, rows: Rows) -> None:
         self.pool, self.descent, self.gram = Pool(rows), BlockDescent(rows), KeptGram()
+        self.factored: Factorisation | None = None
 
 
 class Steps:
@@ -63,18 +64,16 @@ class Steps:
         def systems(W: Floats, residual: Floats | None) -> Systems:
             if form == "tall":
                 return TallSystems(columns, tol, W, held.gram.of(columns))
-            threshold = design.samples.penalty.thresholds(lam)[0]
-            return WideSystems(
-                columns,
-                sharing_of(columns.rows, form == "wide"),
-                threshold,
-                tol,
-                columns.residual(W.T.copy()) if residual is None else residual,
-            )
+            threshold, sharing = design.samples.penalty.thresholds(lam)[0], sharing_of(columns.rows, form == "wide")
+            residual = columns.residual(W.T.copy()) if residual is None else residual
+            last, held.factored = held.factored, None
+            return WideSystems(columns, sharing, threshold, tol, residual, last)
 
         W, residual = start.W, None if start.residual is None else columns.rows.laid_out(start.residual)
         for remaining in reversed(range(_NEWTON_ROUNDS)):
-            outcome, taken = self._newton.solve(systems(W, residual), row_norms(W), lam, tol, left)
+            outcome, taken = self._newton.solve(own := systems(W, residual), row_norms(W), lam, tol, left)
+            if isinstance(own, WideSystems) and outcome and outcome.converged:
+                held.factored = own.factored
             work += taken
             left -= outcome.epochs if outcome else 0
             checked = columns.check(outcome.W if outcome else W, lam)

@@ -21,8 +21,8 @@ class Operands(NamedTuple):
     """matrices × slots × the bytes of the samples"""
     routines: Routines
     """For those entries."""
-    plain: Routines
-    """For entries in the precision itself, whose `tables` are zeros."""
+    correlate_plain: int
+    """`correlate` for entries in the precision itself, whose `tables` are zeros."""
     tables: Floats
     """matrices × slots × 4"""
     slots: Ints

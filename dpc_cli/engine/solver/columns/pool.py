@@ -1,6 +1,7 @@
 """The store behind `Columns`, which keeps columns from one working set to the next.
 
-Entries stay at two bits, at one byte or in float32. Only those that float32 would round have a copy in float64 too.
+Entries stay at two bits, at one byte or in float32. Wider ones are held in float64, and rounded to 16 bits for the rough
+products, which are bound by the speed of memory.
 """
 
 import math
@@ -11,7 +12,7 @@ import numpy as np
 from dpc_cli.base.arrays import Floats, Ints, Numbers
 from dpc_cli.base.ascending import among, matches
 from dpc_cli.base.kernels.jit import kernel
-from dpc_cli.base.kernels.products import aligned_zeros, routines
+from dpc_cli.base.kernels.products import aligned_zeros, correlate, routine, routines
 from dpc_cli.base.parallel import threads
 from dpc_cli.design.matrices.by_columns import ColumnMatrix
 from dpc_cli.design.matrices.packed import PackedMatrix
@@ -27,6 +28,7 @@ _FETCHED = 2**21  # entries at a time: 16 MB of float64
 GATHERED = 100
 """Multiply-adds that take as long as copying an entry out of X."""
 _TAME = 1e9  # entries within this factor of 1 have squares that float32 holds, also once they are centred
+_LEVELS = 32_767  # of int16, on either side of 0
 _ARRAYS = 40  # over slots and tasks, that a solver holds at once
 
 
@@ -83,7 +85,7 @@ class Pool:
         ridge, everyone = stats.ridge[positions], slots.argsort()
 
         def operands(entries: Numbers, tables: Floats, roots: Floats) -> Operands:
-            kernels = routines(entries.dtype, tables.dtype), routines(tables.dtype, tables.dtype)
+            kernels = routines(entries.dtype, tables.dtype), routine(correlate, tables.dtype, tables.dtype)
             return Operands(
                 entries.view(np.uint8), *kernels, tables, slots, everyone, scale, roots, rows.bases, rows.ranks, groups
             )
@@ -185,13 +187,15 @@ def _store_numbers(store: _Store, m: int, slots: Ints, columns: Floats, centred:
         for i in range(len(column) if centred else 0):
             mean += column[i] / len(column)
         for i in range(len(column)):
-            spread += abs(column[i] - mean) / len(column)
+            spread = max(spread, abs(column[i] - mean))
         # Dividing by a power of two rounds nothing. Bytes are left as they are.
-        store.sizes[m, slot] = size = math.ldexp(1.0, math.frexp(spread)[1]) if store.own.itemsize > 1 else 1.0
+        size = math.ldexp(1.0, math.frexp(spread)[1]) if store.own.itemsize > 1 else 1.0
+        store.sizes[m, slot] = size = spread / _LEVELS if spread and store.double.size else size
         own, double, inverse = store.own[m, slot], store.double[m, slot], 1 / size
         if len(double):
             for i in range(len(column)):
-                double[i] = own[i] = (column[i] - mean) * inverse
+                double[i] = (column[i] - mean) * inverse
+                own[i] = np.rint(double[i])
         else:  # to keep the entries exact, the mean is subtracted as they are read
             store.tables[m, slot, 0] = store.single_tables[m, slot, 0] = np.float32(mean * inverse)
             for i in range(len(column)):

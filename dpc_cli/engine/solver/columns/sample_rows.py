@@ -50,7 +50,8 @@ class Rows:
         common = np.result_type(*{cast(Matrix, source).value_type for source in design.sources})
         self.is_rounded = not (self.packed or np.can_cast(common, np.float32))
         """Whether products in float64 need a copy of their own."""
-        self.stored = np.dtype(np.uint32 if self.packed else common if common.itemsize == 1 else np.float32)
+        exact = np.uint32 if self.packed else common if common.itemsize == 1 else np.float32
+        self.stored = np.dtype(np.int16 if self.is_rounded else exact)
         self.entry_bytes = 0.25 if self.packed else self.stored.itemsize
         self.first_task = np.array([0, *(tasks.stop for tasks in self.tasks)])
         self.matrix_of_task = np.repeat(np.arange(len(self.tasks)), np.diff(self.first_task))

@@ -50,7 +50,7 @@ def _cut(given: Operands, m: int, n_rows: int) -> Ints:
                     tile[j, i] = 0.0
             gram.fill(0.0)
             call(
-                given.plain.correlate,
+                given.correlate_plain,
                 (tile, no_shifts, everyone[: len(near)], tile[: min(_REACH, len(near))], 0, tile.shape[1], gram),
             )
             for j in range(_REACH, len(near)):
@@ -92,7 +92,7 @@ def _cosines(given: Operands, bounds: Ints, grams: tuple[Ints, Ints, Floats], ou
                 for first in range(0, count, TILE_VECTORS):  # the lower triangle, and little more
                     end = min(first + TILE_VECTORS, count)
                     call(
-                        given.plain.correlate,
+                        given.correlate_plain,
                         (tile, no_shifts, everyone[:end], tile[first:end], 0, len(mask), gram[first:end]),
                     )
             for j in range(count):

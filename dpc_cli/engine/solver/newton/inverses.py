@@ -164,7 +164,7 @@ def apply_inverses(given: Operands, inverses: Inverses, first: int, vectors: Flo
             inverse = 1 / units[t]
             for i in range(len(places)):
                 own[t, i] = vectors[low + t, np.uint64(places[i])] * inverse
-        call(given.plain.correlate, (M, inverses.no_shifts, inverses.everyone[: len(M)], own, 0, width, free))
+        call(given.correlate_plain, (M, inverses.no_shifts, inverses.everyone[: len(M)], own, 0, width, free))
         held, top = aligned_rows(count, width, M), 0
         for end in range(1, count + 1):
             if end == count or sets.leads[first + low + end]:

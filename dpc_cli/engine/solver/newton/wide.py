@@ -5,12 +5,14 @@ are the gradient of a piecewise quadratic. Conjugate gradients with an exact lin
 """
 
 import math
+from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
+from dpc_cli.base.ascending import matches
 from dpc_cli.base.kernels.jit import inner_helper, kernel
 from dpc_cli.base.parallel import threads
 from dpc_cli.engine.solver.columns.operands import Operands, add_products, fit, project
@@ -22,6 +24,7 @@ from dpc_cli.engine.solver.newton.staleness import ACCURACY, REDUCTION, SHARED_E
 from dpc_cli.model.penalty import soften
 
 _ITERATIONS = 12  # after so many, a fresh factorisation is the better buy
+_FRESH = 1e-9  # staleness that is only rounding
 _ROUNDS = 6  # of those; the tasks' supports have settled long before
 _SINGLE_TRACE = 1e6  # of K; float32 leaves no digit of a smaller eigenvalue's inverse much beyond it
 _SEARCH_STEPS = 20  # a line search usually ends in the piece that it begins in, or in the next
@@ -38,44 +41,81 @@ class _State(NamedTuple):
     """For each task, the length of the error that is good enough."""
 
 
+@dataclass(frozen=True)
+class Factorisation:
+    """It outlasts a solve: from one λ to the next, K mostly grows by a factor."""
+
+    sharing: Sharing
+    inverses: Inverses
+    features: Ints
+    weights: Floats
+
+    def compare(self, features: Ints, weights: Floats) -> tuple[float, float]:
+        """By about what factor K has grown with these weights, and its staleness apart from that."""
+        before, growth = np.zeros_like(weights), float(weights.sum() / (self.weights.sum() or np.inf)) or 1.0
+        stays, there = matches(features, self.features)
+        before[..., stays] = self.weights[..., there] * growth
+        left = 1 - before.sum() / (weights.sum() or np.inf) if self.weights.any() else 0.0
+        # The I in K does not grow, and the mean of the inverse's diagonal is at most its share.
+        fixed = (growth - 1) * float(self.inverses.means.mean()) / 2
+        return growth - fixed, staleness(before, weights) + left + abs(fixed)
+
+
 class WideSystems:
-    def __init__(self, columns: Columns, sharing: Sharing, threshold: float, tol: float, residual: Floats) -> None:
+    def __init__(
+        self,
+        columns: Columns,
+        sharing: Sharing,
+        threshold: float,
+        tol: float,
+        residual: Floats,
+        last: Factorisation | None,
+    ) -> None:
         """`threshold` is λα, and `residual` a first guess."""
         self.columns, self._sharing, self._threshold, self._tol = columns, sharing, threshold, tol
         self.factorisations = self.iterations = 0
         self._residual, self._correlations = residual, columns.correlations(residual)
-        self._given = columns.single
-        self._inverses: Inverses | None = None
-        self._factored = self._weights = np.empty(0)
+        self.factored = last if last and last.sharing is sharing else None
+        self._weights = np.empty(0)
+        import os
+        ratio = last.inverses.layout.costs.sum() / (2 * len(columns.features) * columns.rows.column_cost) if last else 0
+        self._tolerated = float(os.environ.get('TOL', STALE))
+        if os.environ.get('RAT') and last: print(ratio)
 
     def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
+        is_first = not self._weights.size
         columns, self._weights = self.columns, weights
-        if self._inverses is None and not self._factor():
+        if is_first and (not self.factored or self._compare()[1] > self._tolerated):
+            self._factor()
+        if not self.factored:
             return None
         error = columns.residual(weights * soften(self._correlations, self._threshold)) - self._residual
         goals = np.maximum(REDUCTION * _lengths(error), ACCURACY * self._tol * _lengths(self._residual))
         state = _State(self._residual, self._correlations, error, goals)
         for _ in range(_ROUNDS):
-            assert self._inverses is not None
-            refine = partial(_refine, self._given, self._inverses, weights, self._threshold, state)
+            inverses = self.factored.inverses
+            given = columns.single if inverses.store.dtype == np.float32 else columns.double
+            refine = partial(_refine, given, inverses, weights, self._threshold, state)
             counts = threads.each(refine, columns.rows.cut_by_tasks(columns.n_threads))
             self.iterations += max(counts)
-            if max(counts) < _ITERATIONS or (self._staleness() and not self._factor()):
+            if max(counts) < _ITERATIONS or (self._compare()[1] < _FRESH or not self._factor()):
                 break
         return (self._residual, self._correlations) if np.isfinite(self._correlations).all() else None
 
     def hessian(self, m: Floats, careful: bool) -> Hessian:
-        if (stale := self._staleness()) > (0 if careful else STALE) and self._factor():
-            stale = 0.0
-        assert self._inverses is not None
-        error = SHARED_ERROR if self._sharing.is_mixed.any() else stale
-        return Hessian(self.columns, self._sharing, self._inverses, m, error)
+        growth, stale = self._compare()
+        if stale > (_FRESH if careful else self._tolerated) and self._factor():
+            growth, stale = 1.0, 0.0
+        assert self.factored
+        error = max(stale, SHARED_ERROR * self._sharing.is_mixed.any())
+        return Hessian(self.columns, self._sharing, self.factored.inverses, m / math.sqrt(growth), error)
 
     def _support_weights(self) -> Floats:
         return self._weights * (np.abs(self._correlations) > self._threshold) if self._threshold else self._weights
 
-    def _staleness(self) -> float:
-        return staleness(self._factored, self._support_weights())
+    def _compare(self) -> tuple[float, float]:
+        assert self.factored
+        return self.factored.compare(self.columns.features, self._support_weights())
 
     def _factor(self) -> bool:
         """A failure leaves the last factorisation in place."""
@@ -84,7 +124,7 @@ class WideSystems:
         is_tame = (weights * columns.squared_norms).sum(axis=1).max() < _SINGLE_TRACE
         for given in (columns.single, columns.double)[not is_tame :]:
             if inverses := invert(given, self._sharing, weights):
-                self._given, self._inverses, self._factored = given, inverses, weights
+                self.factored = Factorisation(self._sharing, inverses, columns.features, weights)
                 return True
         return False
 
