@@ -43,7 +43,7 @@ class AutoSolver:
 
     def _solve(self, design: Design, request: Request) -> Attempt:
         self._history.remember(request)
-        features = self._working_set = choose_working_set(design, request, self._history.entered(), self._working_set)
+        features = self._working_set = choose_working_set(design, request, self._history, self._working_set)
         samples, lam = design.samples, request.lam
         if not len(features):
             return Attempt(samples.loss.zero(samples.n_tasks), 0.0, True, 0)

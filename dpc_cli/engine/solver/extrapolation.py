@@ -5,7 +5,8 @@ import itertools
 import numpy as np
 
 from dpc_cli.base.arrays import Floats, Ints
-from dpc_cli.base.ascending import without
+from dpc_cli.base.ascending import matches, without
+from dpc_cli.engine.screening.sweep import Answer
 from dpc_cli.engine.solver.protocol import Request
 from dpc_cli.model.iterate import Iterate, row_norms
 
@@ -16,10 +17,12 @@ class History:
     def __init__(self) -> None:
         self._lam = np.inf
         self._solved: list[tuple[float, Iterate]] = []
+        self._answers: list[Answer] = []
 
     def remember(self, request: Request) -> None:
         if request.attempt == 0 and request.lam < self._lam < np.inf:
             self._solved = [*self._solved[-2:], (self._lam, request.start)]
+            self._answers = [*self._answers[-1:], request.answer]
         # The path steps back when a λ that it had gone past fails its certificate.
         self._solved = [(lam, iterate) for lam, iterate in self._solved if lam > request.lam]
         self._lam = request.lam
@@ -28,6 +31,21 @@ class History:
         """How many features entered at a recent λ."""
         pairs = itertools.pairwise(iterate.features for _, iterate in self._solved)
         return max((len(without(after, before)) for before, after in pairs), default=0)
+
+    def nearest(self, request: Request) -> Ints:
+        """The nearest features, by how near they will be if each keeps its speed.
+
+        The near copies of an active column stay close to entering for good, and are overtaken by those that do enter.
+        """
+        now = request.answer
+        if request.attempt or len(self._answers) < 2 or self._answers[1] is not now:
+            return now.nearest
+        before = self._answers[0]
+        order = before.nearest.argsort()
+        here, there = matches(now.nearest, before.nearest[order])
+        earlier = np.maximum(now.distances, before.distances[-1])
+        earlier[here] = before.distances[order[there]]
+        return now.nearest[np.argsort(2 * now.distances - earlier, kind="stable")]
 
     def guess(self, request: Request, features: Ints) -> tuple[Floats, Floats]:
         """Rows of W, and a residual. They go on linearly in λ, which is exact for one task between its path's kinks."""

@@ -8,14 +8,15 @@ import numpy as np
 from dpc_cli.base.arrays import Floats, Ints, Mask
 from dpc_cli.base.ascending import among, common, union
 from dpc_cli.design.scaled import Design
+from dpc_cli.engine.solver.extrapolation import History
 from dpc_cli.engine.solver.protocol import Request
 
 _TRUSTED_ATTEMPTS = 4  # after so many failures, columns that only look identical may be the cause
 _SAME_SIGNATURE = 1e-12  # relative: the rounding of a sum over the samples
 # Room for entering features. A spare column costs far less than a failed certificate, which repeats the solve.
 _LEAST_ROOM = 10
-_ROOM_PER_EXPECTED = 3  # nearness to the constraint ranks the entering features only roughly
-_ACTIVE_PER_ROOM = 5  # a larger model changes by more features at each λ
+_ROOM_PER_EXPECTED = 2  # nearness to the constraint ranks the entering features only roughly
+_ACTIVE_PER_ROOM = 12  # a larger model changes by more features at each λ
 _LEAST_VIOLATORS = 32  # admitted after a failure; beyond that the set at most doubles
 _GLANCE = 5  # times the size of a working set: the nearest so many features nearly always fill it
 _CANDIDATES_PER_ACTIVE, _LEAST_CANDIDATES = 5, 1000  # enough for a doubled set, even where most are duplicates
@@ -26,11 +27,11 @@ def n_candidates(n_active: int) -> int:
     return _CANDIDATES_PER_ACTIVE * n_active + _LEAST_CANDIDATES
 
 
-def choose_working_set(design: Design, request: Request, expected: int, held: Ints) -> Ints:
-    """`expected` is how many features are likely to enter. The `held` set is kept while it will do."""
+def choose_working_set(design: Design, request: Request, history: History, held: Ints) -> Ints:
+    """The `held` set is kept while it will do."""
     active = common(request.start.features, request.survivors)
-    nearest, distances = request.answer.nearest, request.answer.distances
-    room = _LEAST_ROOM + _ROOM_PER_EXPECTED * expected + len(active) // _ACTIVE_PER_ROOM
+    nearest, distances = history.nearest(request), request.answer.distances
+    room = _LEAST_ROOM + _ROOM_PER_EXPECTED * history.entered() + len(active) // _ACTIVE_PER_ROOM
     # Without a ridge, one of several identical columns serves for all, and the others would make the Hessian singular.
     distinct = request.attempt < _TRUSTED_ATTEMPTS and not design.stats.ridge[0]
     for count in ([] if request.attempt else [_GLANCE * (len(active) + room)]) + [len(nearest)]:

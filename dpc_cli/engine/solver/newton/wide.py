@@ -77,15 +77,11 @@ class WideSystems:
         self._residual, self._correlations = residual, columns.correlations(residual)
         self.factored = last if last and last.sharing is sharing else None
         self._weights = np.empty(0)
-        import os
-        ratio = last.inverses.layout.costs.sum() / (2 * len(columns.features) * columns.rows.column_cost) if last else 0
-        self._tolerated = float(os.environ.get('TOL', STALE))
-        if os.environ.get('RAT') and last: print(ratio)
 
     def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
         is_first = not self._weights.size
         columns, self._weights = self.columns, weights
-        if is_first and (not self.factored or self._compare()[1] > self._tolerated):
+        if is_first and (not self.factored or self._compare()[1] > STALE):
             self._factor()
         if not self.factored:
             return None
@@ -104,7 +100,7 @@ class WideSystems:
 
     def hessian(self, m: Floats, careful: bool) -> Hessian:
         growth, stale = self._compare()
-        if stale > (_FRESH if careful else self._tolerated) and self._factor():
+        if stale > (_FRESH if careful else STALE) and self._factor():
             growth, stale = 1.0, 0.0
         assert self.factored
         error = max(stale, SHARED_ERROR * self._sharing.is_mixed.any())
