@@ -50,10 +50,10 @@ class AutoSolver:
         W, residual = self._history.guess(request, features)
         start = Start(features, W, lam, request.tol, request.max_epochs, residual)
         if request.start.curve is None:
-            return self._least_squares(design, start, request)
-        return proximal_newton(design, start, request.start, partial(self._least_squares, request=request))
+            return self.least_squares(design, start, request)
+        return proximal_newton(design, start, request.start, partial(self.least_squares, request=request))
 
-    def _least_squares(self, design: Design, start: Start, request: Request) -> Attempt:
+    def least_squares(self, design: Design, start: Start, request: Request) -> Attempt:
         steps, experience = self._steps, self._experience
         choice, spent = experience.choose(design, steps.prepare(design), start), 0
         self._descends = choice.epochs > 0

@@ -1,21 +1,21 @@
 """The start of `--solver auto` on few samples and task groups, where Python would take longer than the arithmetic.
 
-The working set only grows, and is held as solved, with its Gram matrices, so that a solve is one call of a kernel. Once
-the set outgrows its room, or descent gets slow or fails, the general solver has the rest of the path.
+The working set is held with its Gram matrices, so that a solve is one call of a kernel. Once the set outgrows its room,
+or descent gets slow or fails, the general solver has the rest of the path.
 """
 
 import math
 
 import numpy as np
 
+from dpc_cli.base.arrays import Mask
 from dpc_cli.base.ascending import among, union
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.problem import Problem
 from dpc_cli.engine.solver.auto import AutoSolver
-from dpc_cli.engine.solver.descent.on_grams import Products, descend_on_grams
-from dpc_cli.engine.solver.protocol import Attempt, Request, Solver
+from dpc_cli.engine.solver.columns.grams import Grams
+from dpc_cli.engine.solver.protocol import Attempt, Request, Solver, Start
 from dpc_cli.engine.solver.working_set import first_of_their_kind
-from dpc_cli.model.iterate import Iterate
 from dpc_cli.model.loss import SquaredLoss
 from dpc_cli.model.options import SolverOptions
 
@@ -30,41 +30,62 @@ _ALLOWANCE, _MOST_SAVED = 2e7, 2e8  # multiply-adds: about what the general solv
 
 def auto_solver(problem: Problem, options: SolverOptions) -> Solver:
     samples, d, size = problem.samples, problem.data.n_features, min(_BYTES, options.memory / 8) // 8
-    n_rows = sum(len(group.rows) for group in samples.task_groups)
-    room = int(min(d, size // n_rows, math.sqrt(size // len(samples.task_groups))))
-    if isinstance(samples.loss, SquaredLoss) and room >= min(d, _LEAST_ROOM):
-        return _SmallSolver(problem, options, room)
-    return AutoSolver(options)
+    is_squared = isinstance(samples.loss, SquaredLoss)
+    counts = [len(group.rows) for group in samples.task_groups for _ in range(1 if is_squared else group.n_tasks)]
+    room = int(min(d, size // sum(counts), math.sqrt(size // len(counts))))
+    if room < min(d, _LEAST_ROOM):
+        return AutoSolver(options)
+    if is_squared:
+        return _Growing(options, Grams(samples, room), d)
+    return _Afresh(options, min(room, math.sqrt(_ALLOWANCE / sum(counts))))
 
 
-class _SmallSolver:
-    def __init__(self, problem: Problem, options: SolverOptions, room: int) -> None:
-        self._held: _Held | None = _Held(problem, room)
-        self._general, self._saved = AutoSolver(options), _MOST_SAVED
+class _Small(AutoSolver):
+    def __init__(self, options: SolverOptions) -> None:
+        super().__init__(options)
+        self._saved = _MOST_SAVED
+
+    def _on_grams(self, grams: Grams, start: Start, usable: Mask) -> Attempt | None:
+        attempt, work = grams.solve(start, usable, self._saved)
+        self._saved = min(self._saved - work + _ALLOWANCE, _MOST_SAVED)
+        return attempt if attempt.converged else None
+
+
+class _Afresh(_Small):
+    """For a logistic loss, whose weights change from solve to solve."""
+
+    def __init__(self, options: SolverOptions, room: float) -> None:
+        super().__init__(options)
+        self._room = room
+
+    def least_squares(self, design: Design, start: Start, request: Request) -> Attempt:
+        if (size := len(start.features)) <= self._room:
+            (grams := Grams(design.samples, size)).add(design, start.features)
+            if attempt := self._on_grams(grams, start, np.ones(size, bool)):
+                return attempt
+            self._room = 0
+        return super().least_squares(design, start, request)
+
+
+class _Growing(_Small):
+    """For the squared loss. No column leaves, so most λ need no new one."""
+
+    def __init__(self, options: SolverOptions, grams: Grams, d: int) -> None:
+        super().__init__(options)
+        self._grams: Grams | None = grams
+        self._slots, self._signatures = np.full(d, _UNSEEN, np.int32), np.empty(0)
 
     def solve(self, design: Design, request: Request) -> Attempt:
-        if self._held and request.attempt < _MOST_ATTEMPTS and self._held.admit(design, request):
-            attempt, work = self._held.solve(request, self._saved)
-            self._saved = min(self._saved - work + _ALLOWANCE, _MOST_SAVED)
-            if attempt.converged:
+        if (grams := self._grams) and request.attempt < _MOST_ATTEMPTS and self._admit(grams, design, request):
+            W = np.zeros((len(grams.features), design.samples.n_tasks))
+            W[self._slots[request.start.features]] = request.start.W
+            start = Start(grams.features, W, request.lam, request.tol, request.max_epochs)
+            if attempt := self._on_grams(grams, start, among(grams.features, request.survivors)):
                 return attempt
-        self._held = None
-        return self._general.solve(design, request)
+        self._grams = None
+        return super().solve(design, request)
 
-
-class _Held:
-    """Columns are in the order of their admission."""
-
-    def __init__(self, problem: Problem, room: int) -> None:
-        samples = self._samples = problem.samples
-        self._features, self._signatures = np.empty(0, np.int64), np.empty(0)
-        self._slots = np.full(problem.data.n_features, _UNSEEN, np.int32)
-        self._columns = [np.empty((room, len(group.rows))) for group in samples.task_groups]
-        self._grams, self._ridge = np.empty((len(self._columns), room, room)), np.empty(room)
-        self._targets, self._squares = np.empty((room, samples.n_tasks)), float(samples.y @ samples.y)
-        self._places = [samples.offsets[group.tasks, None] + group.rows for group in samples.task_groups]
-
-    def admit(self, design: Design, request: Request) -> bool:
+    def _admit(self, grams: Grams, design: Design, request: Request) -> bool:
         """Take in the active features, and those near to entering. False if there is no room."""
         active, nearest, stats = request.start.features, request.answer.nearest, design.stats
         watched, nearest = 2 * len(active) + _WATCHED, nearest[self._slots[nearest] != _REPEAT]
@@ -76,35 +97,10 @@ class _Held:
         if not stats.ridge[0]:
             signatures = np.append(self._signatures, stats.signature[design.positions(np.append(needed, new))])
             self._slots[new], new = _REPEAT, new[first_of_their_kind(signatures, new)]
-        new = union(needed, new)
-        positions, low, high = design.positions(new), len(self._features), len(self._features) + len(new)
-        if high > len(self._ridge):
+        new, count = union(needed, new), len(grams.features)
+        if count + len(new) > grams.room:
             return False
-        self._features, self._slots[new] = np.append(self._features, new), np.arange(low, high)
-        self._signatures = np.append(self._signatures, stats.signature[positions])
-        self._ridge[low:high], self._targets[low:high] = (
-            stats.ridge[positions],
-            stats.response_correlations.T[positions],
-        )
-        for number, (columns, gram) in enumerate(zip(self._columns, self._grams, strict=True)):
-            columns[low:high] = design.columns(number, positions)
-            gram[low:high, :high] = columns[low:high] @ columns[:high].T
-            gram[:low, low:high] = gram[low:high, :low].T
+        self._slots[new] = count + np.arange(len(new))
+        self._signatures = np.append(self._signatures, stats.signature[design.positions(new)])
+        grams.add(design, new)
         return True
-
-    def solve(self, request: Request, most_work: float) -> tuple[Attempt, float]:
-        """With the multiply-adds that it took."""
-        samples, size, usable = self._samples, len(self._features), among(self._features, request.survivors)
-        W, limits = np.zeros((size, samples.n_tasks)), (request.max_epochs, most_work)
-        W[self._slots[request.start.features]] = request.start.W
-        W[~usable] = 0.0
-        held = Products(self._grams, samples.group_of_task, self._targets[:size], self._ridge[:size], self._squares)
-        converged, dual_norm, rounds, work = descend_on_grams(
-            held, usable, W, request.lam, samples.penalty.l1_share, request.tol, limits
-        )
-        features = np.sort(self._features[W.any(axis=1)])
-        slots, residual = self._slots[features], samples.y.copy()
-        W = W[slots]
-        for group, columns, places in zip(samples.task_groups, self._columns, self._places, strict=True):
-            residual[places] -= W[:, group.tasks].T @ columns[slots]
-        return Attempt(Iterate(features, W, residual, self._ridge[slots]), dual_norm, converged, rounds), work

@@ -7,6 +7,7 @@ from sklearn.linear_model import lasso_path
 from dpc_cli import cross_validate, solve_path
 from dpc_cli.engine.solver import small
 from dpc_cli.engine.solver.auto import AutoSolver
+from tests.models import cvxpy_model, mixed_tasks
 from tests.problems import gaussian_tasks, relative_gap
 
 
@@ -78,3 +79,11 @@ def test_folds_with_covariates_and_missing_responses_score_as_under_the_general_
     request.getfixturevalue("as_if_large")
     theirs = cross_validate(X, Y, **options, tol=1e-9)
     assert general and np.allclose(ours.sections["cv"]["errors"], theirs.sections["cv"]["errors"], rtol=1e-5)
+
+
+def test_a_small_logistic_path_needs_no_other_least_squares_solver(monkeypatch):
+    monkeypatch.setattr(AutoSolver, "least_squares", None)
+    Xs, ys = mixed_tasks(0)
+    result = solve_path(Xs, ys, loss="auto", intercept=True, grid=6, tol=1e-9)
+    theirs = cvxpy_model(Xs, ys, result.lambdas[-1], loss="auto", intercept=True)[0]
+    assert result.converged.all() and result.objective[-1] == pytest.approx(theirs, rel=1e-7)

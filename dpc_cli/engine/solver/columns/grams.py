@@ -1,0 +1,46 @@
+"""The form of a small subproblem: its columns as solved, with their Gram matrices, in the order of their arrival."""
+
+import numpy as np
+
+from dpc_cli.base.arrays import Floats, Ints, Mask
+from dpc_cli.design.samples import Samples
+from dpc_cli.design.scaled import Design
+from dpc_cli.engine.solver.descent.on_grams import Products, descend_on_grams
+from dpc_cli.engine.solver.protocol import Attempt, Start
+from dpc_cli.model.iterate import Iterate
+
+
+class Grams:
+    def __init__(self, samples: Samples, room: int) -> None:
+        self._samples, self.room, self.features = samples, room, np.empty(0, np.int64)
+        self._columns = [np.empty((room, len(group.rows))) for group in samples.task_groups]
+        self._grams, self._ridge = np.empty((len(self._columns), room, room)), np.empty(room)
+        self._targets, self._squares = np.empty((room, samples.n_tasks)), float(samples.y @ samples.y)
+        self._places = [samples.offsets[group.tasks, None] + group.rows for group in samples.task_groups]
+
+    def add(self, design: Design, features: Ints) -> None:
+        """Ascending ones, for which there is room."""
+        positions, low, high = design.positions(features), len(self.features), len(self.features) + len(features)
+        self.features, self._ridge[low:high] = np.append(self.features, features), design.stats.ridge[positions]
+        for number, group in enumerate(self._samples.task_groups):
+            columns, gram = self._columns[number], self._grams[number]
+            columns[low:high] = new = design.columns(number, positions)
+            self._targets[low:high, group.tasks] = new @ self._samples.y[self._places[number]].T
+            gram[low:high, :high] = new @ columns[:high].T
+            gram[:low, low:high] = gram[low:high, :low].T
+
+    def solve(self, start: Start, usable: Mask, most_work: float) -> tuple[Attempt, float]:
+        """With the multiply-adds that it took. The start has a row for each column."""
+        samples, size, limits = self._samples, len(self.features), (start.max_epochs, most_work)
+        W: Floats = np.ascontiguousarray(start.W * usable[:, None])
+        held = Products(self._grams, samples.group_of_task, self._targets[:size], self._ridge[:size], self._squares)
+        converged, dual_norm, rounds, work = descend_on_grams(
+            held, usable, W, start.lam, samples.penalty.l1_share, start.tol, limits
+        )
+        (slots,), residual = W.any(axis=1).nonzero(), samples.y.copy()
+        slots = slots[self.features[slots].argsort()]
+        W = W[slots]
+        for group, columns, places in zip(samples.task_groups, self._columns, self._places, strict=True):
+            residual[places] -= W[:, group.tasks].T @ columns[slots]
+        iterate = Iterate(self.features[slots], W, residual, self._ridge[slots])
+        return Attempt(iterate, dual_norm, converged, rounds), work
