@@ -37,7 +37,7 @@ class Grams:
         converged, dual_norm, rounds, work = descend_on_grams(
             held, usable, W, start.lam, samples.penalty.l1_share, start.tol, limits
         )
-        (slots,), residual = W.any(axis=1).nonzero(), samples.y.copy()
+        slots, residual = np.flatnonzero(W.any(axis=1)), samples.y.copy()
         slots = slots[self.features[slots].argsort()]
         W = W[slots]
         for group, columns, places in zip(samples.task_groups, self._columns, self._places, strict=True):

@@ -1,7 +1,7 @@
 """The store behind `Columns`, which keeps columns from one working set to the next.
 
-Entries stay at two bits, at one byte or in float32. Wider ones are held in float64, and rounded to 16 bits for the rough
-products, which are bound by the speed of memory.
+Entries stay at two bits, at one byte or in float32. Wider ones are held in float64, and rounded to 16 bits for the
+rough products, which are bound by the speed of memory.
 """
 
 import math

@@ -13,7 +13,7 @@ REDUCTION = 1e-3
 ACCURACY = 0.02
 """Of the tolerance: how well the equations are solved at best, so that the gap hardly shows their error."""
 STALE = 0.03
-"""The share by which η may move, but for a common factor, before factoring again; a step then still gains a digit and a half."""
+"""The share by which η may move, but for a common factor, before factoring again; a step still gains a digit."""
 SHARED_ERROR = 0.02
 """Of a Hessian whose tasks share a factorisation: about what staleness and their different scales leave."""
 
