@@ -136,9 +136,13 @@ def small(bench: Bench) -> None:
         genes = _geuvadis(folder)
         plain = [*map(_residualised, genes)]
         glmnet = _cv_glmnet(plain) if has_glmnet() else None
-        for name, calls, goal in (("a gene of geuvadis", plain, 0.5), ("with its 53 covariates", genes, "")):
-            ours = _seconds(cross_validate, [call | _SCAN for call in calls], bench.repeats)
-            yield row(name, ours, "cv.glmnet on residuals", glmnet, goal)
+        for name, calls, patience, goal in (
+            ("a gene of geuvadis, stopping early", plain, 5, 0.5),
+            ("the same with its 53 covariates", genes, 5, ""),
+            ("the same without them, over the whole grid", plain, None, ""),
+        ):
+            ours = _seconds(cross_validate, [call | _SCAN | {"patience": patience} for call in calls], bench.repeats)
+            yield row(name, ours, "cv.glmnet on residuals, over the whole grid", glmnet, goal)
         theirs = _in_baseline(bench, folder) if bench.baseline else None
         yield row("a gene in 20 tissues", _tissue_seconds(folder, bench.repeats), "--baseline", theirs, 0.33)
 

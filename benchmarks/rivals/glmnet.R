@@ -9,7 +9,7 @@ n <- given[1]
 d <- given[2]
 n_tasks <- given[3]
 sparse <- given[5] > 0
-thresh <- if (length(given) > 5) given[6] else formals(glmnet)$thresh
+thresh <- if (length(given) > 5) given[6] else 1e-7  # its default
 
 input <- file("problem", "rb")
 lambda <- readBin(input, "double", given[4])

@@ -18,7 +18,7 @@ _interpreted: list[tuple[Callable[..., None], tuple[Any, ...]]] = []
 
 
 def address_of(function: Any, *examples: Any) -> int:
-    """Of a kernel that returns nothing, compiled for arguments like these."""
+    """Of a kernel that returns nothing and never raises, compiled for arguments like these."""
     if INTERPRETED:
         _interpreted.append((function, examples))
         return len(_interpreted) - 1

@@ -100,7 +100,7 @@ def stride(matrix: Floats) -> int:
 def multiply(left: Floats, right: Floats, flip: bool, out: Floats, keep: float) -> None:
     """out = keep·out + left @ right, or left @ rightᵀ with `flip`. Rows must be contiguous."""
     how = TRANSPOSED if flip else PLAIN
-    if left.shape[0] == 1:
+    if left.shape[0] == 1 and left.shape[1]:  # `gemv` would leave `out` as it is for an empty sum
         fortran("gemv", (how, right.shape[1], right.shape[0], 1.0, right, stride(right), left, 1, keep, out, 1))
     else:
         m, n, k = out.shape[1], out.shape[0], left.shape[1]

@@ -28,6 +28,7 @@ _FETCHED = 2**21  # entries at a time: 16 MB of float64
 GATHERED = 100
 """Multiply-adds that take as long as copying an entry out of X."""
 _TAME = 1e9  # entries within this factor of 1 have squares that float32 holds, also once they are centred
+_TINY = 1e-300  # its inverse is finite
 _LEVELS = 32_767  # of int16, on either side of 0
 _ARRAYS = 40  # over slots and tasks, that a solver holds at once
 
@@ -190,7 +191,7 @@ def _store_numbers(store: _Store, m: int, slots: Ints, columns: Floats, centred:
             spread = max(spread, abs(column[i] - mean))
         # Dividing by a power of two rounds nothing. Bytes are left as they are.
         size = math.ldexp(1.0, math.frexp(spread)[1]) if store.own.itemsize > 1 else 1.0
-        store.sizes[m, slot] = size = spread / _LEVELS if spread and store.double.size else size
+        store.sizes[m, slot] = size = max(spread / _LEVELS, _TINY) if store.double.size else size
         own, double, inverse = store.own[m, slot], store.double[m, slot], 1 / size
         if len(double):
             for i in range(len(column)):

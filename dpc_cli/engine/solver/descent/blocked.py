@@ -148,7 +148,7 @@ class _Float32Epochs:
         )
 
     def _epoch(self, W: Floats) -> tuple[Floats, Floats]:
-        out = np.empty_like(W), np.empty_like(W)
+        out = np.empty(W.shape), np.empty(W.shape)
         thresholds = self._penalty.thresholds(self._lam)
 
         def work(scratch: Scratch) -> None:
@@ -167,7 +167,7 @@ class _Float32Epochs:
 
     def _extrapolated(self, history: list[Floats]) -> Floats:
         W, change, given = history[-1], self.change, self._columns.single
-        if not extrapolate(np.array(history), guess := np.empty_like(W)):
+        if not extrapolate(np.array(history), guess := np.empty(W.shape)):
             return W
         step, fits = W - guess, np.zeros(change.residual.shape)
         by_task, residual = step.T.copy(), aligned_zeros(fits.shape, np.float32)

@@ -67,7 +67,7 @@ def descend(
             if anderson:
                 history.append(W.copy())
         iterate = subproblem.iterate(W)
-        if history and extrapolate(np.array(history), guess := np.empty_like(W)):
+        if history and extrapolate(np.array(history), guess := np.empty(W.shape)):
             candidate = subproblem.iterate(guess)
             if objective.primal(candidate, lam) < objective.primal(iterate, lam):
                 W, iterate = guess, candidate
