@@ -1,5 +1,7 @@
 """The ways of solving on a working set, with the copy of its columns that they keep from one λ to the next."""
 
+import math
+
 from dpc_cli.base.arrays import Floats, Ints
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.solver.choice import Form
@@ -70,6 +72,7 @@ class Steps:
             return WideSystems(columns, sharing, threshold, tol, residual, last)
 
         W, residual = start.W, None if start.residual is None else columns.rows.laid_out(start.residual)
+        gap = math.inf
         for remaining in reversed(range(_NEWTON_ROUNDS)):
             outcome, taken = self._newton.solve(own := systems(W, residual), row_norms(W), lam, tol, left)
             if isinstance(own, WideSystems) and outcome and outcome.converged:
@@ -77,8 +80,9 @@ class Steps:
             work += taken
             left -= outcome.epochs if outcome else 0
             checked = columns.check(outcome.W if outcome else W, lam)
+            has_gained, gap = checked.gap < gap / 2, checked.gap
             # One that only seemed to have converged needs its equations solved better, as the next round does.
-            if not (outcome and outcome.converged and outcome.epochs and remaining):
+            if not (outcome and outcome.converged and (outcome.epochs or has_gained) and remaining):
                 budget = min(_RESCUE_EPOCHS, left) if remaining else left
                 checked, epochs = held.descent.solve(columns, checked, lam, tol, budget)
                 work, left = work + Work(0, 0, 0, epochs), left - epochs

@@ -144,7 +144,7 @@ def test_the_choice_follows_the_progress_of_descent(monkeypatch):
     """The same shapes, with independent columns and with nearly dependent ones."""
     chosen, choose = [], choice.Experience.choose
     monkeypatch.setattr(choice.Experience, "choose", lambda *given: chosen.append(choose(*given)) or chosen[-1])
-    monkeypatch.setattr(choice.Experience, "_newton_costs", lambda *_: {"own": 4e8})  # about 40 epochs
+    monkeypatch.setattr(choice.Experience, "_newton_costs", lambda *_: {"own": 2e8})  # about 40 epochs
     shares = []
     for common in (0.0, 8.0):
         rng = np.random.default_rng(0)

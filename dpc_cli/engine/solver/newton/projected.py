@@ -30,6 +30,7 @@ _FORCING = 0.1  # the inner solve cuts the error tenfold, and quadratically once
 _STEP_LENGTHS = 1.0, 0.5, 0.2, 0.05  # few and far apart, because each trial costs a factorisation
 _SUFFICIENT_DECREASE = 1e-4  # Armijo's usual constant
 _VALUE_ROUNDING = 1e-11  # relative error of J after solves with an ill-conditioned K_t
+_SLOPE_ROUNDING = 2e-4  # of its slope, where the products that follow a step have columns of 16 bits
 
 
 class Systems(Protocol):
@@ -42,8 +43,8 @@ class Systems(Protocol):
     def solve(self, weights: Floats) -> tuple[Floats, Floats] | None:
         """The residual and its T × A correlations, which the next call may change; None if a factorisation fails."""
 
-    def hessian(self, m: Floats, careful: bool) -> Curvature:
-        """Σ_t diag(m_t)·X_tᵀK_t⁻¹X_t·diag(m_t) at the last `solve`. `careful` factors afresh, after a failed step."""
+    def hessian(self, m: Floats, afresh: bool) -> Curvature:
+        """Σ_t diag(m_t)·X_tᵀK_t⁻¹X_t·diag(m_t) at the last `solve`. `afresh` allows no staleness."""
 
 
 @dataclass(frozen=True)
@@ -124,9 +125,12 @@ def _line_search(systems: Systems, point: _Point, step: Floats, lam: float) -> _
         if (trial := _evaluate(systems, np.maximum(point.eta + length * step, 0.0), lam)) is None:
             continue
         # Near the optimum J changes by less than its rounding error, and the gap has to decide.
-        if abs(trial.value - point.value) <= _VALUE_ROUNDING * point.value:
-            if trial.relative_gap < point.relative_gap:
-                return trial
-        elif trial.value < point.value + _SUFFICIENT_DECREASE * length * min(slope, 0):
+        change, rounding = trial.value - point.value, _VALUE_ROUNDING * point.value
+        if (
+            change <= rounding + _SLOPE_ROUNDING * length * np.abs(step).sum()
+            and trial.relative_gap < point.relative_gap
+        ):
+            return trial
+        if change < _SUFFICIENT_DECREASE * length * min(slope, 0) - rounding:
             return trial
     return None

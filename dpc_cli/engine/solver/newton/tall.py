@@ -122,8 +122,8 @@ class TallSystems:
         scaled, units = within_single(coefficients * scale)
         return np.asarray(scaled.astype(np.float32) @ self._gram * units[:, None] * scale)
 
-    def hessian(self, m: Floats, careful: bool) -> "_Hessian":
-        if careful or staleness(self._factored, self._weights) > STALE:
+    def hessian(self, m: Floats, afresh: bool) -> "_Hessian":
+        if afresh or staleness(self._factored, self._weights) > STALE:
             self._factor()
         return _Hessian(self._inverse, self._diagonal, m * np.sqrt(self.columns.squared_norms) / self._roots)
 

@@ -98,9 +98,9 @@ class WideSystems:
                 break
         return (self._residual, self._correlations) if np.isfinite(self._correlations).all() else None
 
-    def hessian(self, m: Floats, careful: bool) -> Hessian:
+    def hessian(self, m: Floats, afresh: bool) -> Hessian:
         growth, stale = self._compare()
-        if stale > (_FRESH if careful else STALE) and self._factor():
+        if stale > (_FRESH if afresh else STALE) and self._factor():
             growth, stale = 1.0, 0.0
         assert self.factored
         error = max(stale, SHARED_ERROR * self._sharing.is_mixed.any())
