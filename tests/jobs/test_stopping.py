@@ -70,7 +70,7 @@ def test_each_half_sample_ends_by_itself(solve):
     assert (short > 2).all() and (short < whole).all()
 
 
-def test_a_batch_does_not_solve_past_the_limit(monkeypatch):
+def test_a_batch_does_not_solve_past_the_limit(as_if_large, monkeypatch):
     Xs, ys = gaussian_tasks(0, d=4000, n_true=20)
     solved = spy(monkeypatch, batches, "_solve")
     result = solve_path(Xs, ys, max_features=10, screening="none")

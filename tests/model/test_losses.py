@@ -13,8 +13,6 @@ from dpc_cli.engine.solver.descent import blocked
 from tests.models import cvxpy_model, extras, mixed_tasks
 from tests.problems import dense, gaussian_tasks
 
-pytestmark = pytest.mark.usefixtures("at_both_sizes")
-
 OPTIONS = {
     "logistic": {"loss": "auto"},
     "intercept": {"loss": "auto", "intercept": True},
@@ -49,7 +47,7 @@ def check_against_cvxpy(Xs, ys, case, given=None, **settings):
 
 @pytest.mark.parametrize(("solver", "sparse"), [("auto", False), ("auto", True), ("bcd", False)])
 @pytest.mark.parametrize("case", OPTIONS)
-def test_options_alone_and_together_agree_with_cvxpy(case, solver, sparse):
+def test_options_alone_and_together_agree_with_cvxpy(at_both_sizes, case, solver, sparse):
     Xs, ys = mixed_tasks(1, uneven=0.3)
     check_against_cvxpy([scipy.sparse.csr_array(X * (X > 0)) for X in Xs] if sparse else Xs, ys, case, solver=solver)
 
@@ -62,7 +60,7 @@ def test_options_alone_and_together_agree_with_cvxpy(case, solver, sparse):
         *((step, case) for step in ("descent", "own", "wide", "tall") for case in ("weights", "all but ℓ1")),
     ],
 )
-def test_every_step_does_so_on_shared_genotypes(step, case, monkeypatch):
+def test_every_step_does_so_on_shared_genotypes(as_if_large, step, case, monkeypatch):
     forced = Choice(math.inf, True, None) if step == "descent" else Choice(0, True, step)
     monkeypatch.setattr(choice.Experience, "choose", lambda *_: forced)
     monkeypatch.setattr(threads, "_WORTH_A_THREAD", 1)

@@ -21,6 +21,7 @@ from dpc_cli.model.options import SolverOptions
 
 _BYTES = 2**23  # for the columns, and for their Gram matrices; more would not stay in the cache
 _LEAST_ROOM = 256  # columns; with less, most paths would soon outgrow it
+_LEAST_EPOCHS = 1000  # a user who allows fewer has them spent on Newton's steps, and kept to
 _WATCHED = 16  # features beyond twice the active ones: those that enter at the next λ are nearly always among them
 _FORESEEN = 32  # features more that are taken in with them, since calls cost more than columns
 _MOST_ATTEMPTS = 8  # the set doubles at each, so columns that only look identical must by then be the cause
@@ -33,10 +34,10 @@ def auto_solver(problem: Problem, options: SolverOptions) -> Solver:
     is_squared = isinstance(samples.loss, SquaredLoss)
     counts = [len(group.rows) for group in samples.task_groups for _ in range(1 if is_squared else group.n_tasks)]
     room = int(min(d, size // sum(counts), math.sqrt(size // len(counts))))
-    if room < min(d, _LEAST_ROOM):
+    if room < min(d, _LEAST_ROOM) or options.max_epochs < _LEAST_EPOCHS:
         return AutoSolver(options)
     if is_squared:
-        return _Growing(options, Grams(samples, room), d)
+        return _Growing(options, Grams(samples), room, d)
     return _Afresh(options, min(room, math.sqrt(_ALLOWANCE / sum(counts))))
 
 
@@ -60,7 +61,7 @@ class _Afresh(_Small):
 
     def least_squares(self, design: Design, start: Start, request: Request) -> Attempt:
         if (size := len(start.features)) <= self._room:
-            (grams := Grams(design.samples, size)).add(design, start.features)
+            (grams := Grams(design.samples)).add(design, start.features)
             if attempt := self._on_grams(grams, start, np.ones(size, bool)):
                 return attempt
             self._room = 0
@@ -70,10 +71,10 @@ class _Afresh(_Small):
 class _Growing(_Small):
     """For the squared loss. No column leaves, so most λ need no new one."""
 
-    def __init__(self, options: SolverOptions, grams: Grams, d: int) -> None:
+    def __init__(self, options: SolverOptions, grams: Grams, room: int, d: int) -> None:
         super().__init__(options)
         self._grams: Grams | None = grams
-        self._slots, self._signatures = np.full(d, _UNSEEN, np.int32), np.empty(0)
+        self._room, self._slots, self._signatures = room, np.full(d, _UNSEEN, np.int32), np.empty(0)
 
     def solve(self, design: Design, request: Request) -> Attempt:
         if (grams := self._grams) and request.attempt < _MOST_ATTEMPTS and self._admit(grams, design, request):
@@ -98,7 +99,7 @@ class _Growing(_Small):
             signatures = np.append(self._signatures, stats.signature[design.positions(np.append(needed, new))])
             self._slots[new], new = _REPEAT, new[first_of_their_kind(signatures, new)]
         new, count = union(needed, new), len(grams.features)
-        if count + len(new) > grams.room:
+        if count + len(new) > self._room:
             return False
         self._slots[new] = count + np.arange(len(new))
         self._signatures = np.append(self._signatures, stats.signature[design.positions(new)])

@@ -43,7 +43,7 @@ def test_products_are_those_of_numpy(kind, n_vectors):
 
 
 @pytest.mark.parametrize(("unit", "storage"), [(1, {}), (1, {"chunks": (7, 900)}), (1e25, {}), (1e-25, {})])
-def test_dosages_are_solved_in_place_unless_float32_cannot_square_them(unit, storage, dpc, monkeypatch):
+def test_dosages_are_solved_in_place_unless_float32_cannot_square_them(as_if_large, unit, storage, dpc, monkeypatch):
     rng = np.random.default_rng(1)
     X = (unit * (rng.binomial(2, 0.3, (300, 2500)) + 0.1 * rng.random((300, 2500)))).astype(np.float32)
     Y = X[:, ::250].astype(float) / unit @ rng.standard_normal((10, 3)) + rng.standard_normal((300, 3))

@@ -9,19 +9,31 @@ from dpc_cli.engine.solver.descent.on_grams import Products, descend_on_grams
 from dpc_cli.engine.solver.protocol import Attempt, Start
 from dpc_cli.model.iterate import Iterate
 
+_MOST_ROUNDS = 100  # only rounding error keeps a solve going for so many
+
 
 class Grams:
-    def __init__(self, samples: Samples, room: int) -> None:
-        self._samples, self.room, self.features = samples, room, np.empty(0, np.int64)
-        self._columns = [np.empty((room, len(group.rows))) for group in samples.task_groups]
-        self._grams, self._ridge = np.empty((len(self._columns), room, room)), np.empty(room)
-        self._targets, self._squares = np.empty((room, samples.n_tasks)), float(samples.y @ samples.y)
+    def __init__(self, samples: Samples) -> None:
+        self._samples, self.features, self._ridge = samples, np.empty(0, np.int64), np.empty(0)
+        self._columns = [np.empty((0, len(group.rows))) for group in samples.task_groups]
+        self._grams, self._targets = np.empty((len(self._columns), 0, 0)), np.empty((0, samples.n_tasks))
+        self._squares = float(samples.y @ samples.y)
         self._places = [samples.offsets[group.tasks, None] + group.rows for group in samples.task_groups]
 
     def add(self, design: Design, features: Ints) -> None:
-        """Ascending ones, for which there is room."""
+        """Ascending ones."""
         positions, low, high = design.positions(features), len(self.features), len(self.features) + len(features)
-        self.features, self._ridge[low:high] = np.append(self.features, features), design.stats.ridge[positions]
+        self.features, self._ridge = (
+            np.append(self.features, features),
+            np.append(self._ridge, design.stats.ridge[positions]),
+        )
+        if high > len(self._targets):
+            room, old = high + low // 2, self._grams
+            self._grams = np.empty((len(old), room, room))
+            self._grams[:, :low, :low] = old[:, :low, :low]
+            self._targets, *self._columns = (
+                np.vstack([own[:low], np.empty((room - low, own.shape[1]))]) for own in (self._targets, *self._columns)
+            )
         for number, group in enumerate(self._samples.task_groups):
             columns, gram = self._columns[number], self._grams[number]
             columns[low:high] = new = design.columns(number, positions)
@@ -31,9 +43,9 @@ class Grams:
 
     def solve(self, start: Start, usable: Mask, most_work: float) -> tuple[Attempt, float]:
         """With the multiply-adds that it took. The start has a row for each column."""
-        samples, size, limits = self._samples, len(self.features), (start.max_epochs, most_work)
+        samples, size, limits = self._samples, len(self.features), (min(start.max_epochs, _MOST_ROUNDS), most_work)
         W: Floats = np.ascontiguousarray(start.W * usable[:, None])
-        held = Products(self._grams, samples.group_of_task, self._targets[:size], self._ridge[:size], self._squares)
+        held = Products(self._grams, samples.group_of_task, self._targets[:size], self._ridge, self._squares)
         converged, dual_norm, rounds, work = descend_on_grams(
             held, usable, W, start.lam, samples.penalty.l1_share, start.tol, limits
         )
