@@ -47,6 +47,17 @@ def test_it_solves_a_gene_alone_and_gives_the_first_of_identical_columns_their_w
     assert np.isin(result.active(19), np.unique(X, axis=1, return_index=True)[1]).all()
 
 
+@pytest.mark.parametrize("share", [0, 0.5])
+def test_a_small_ridge_spreads_the_weight_evenly_over_copies_of_either_sign(share, general):
+    Xs, ys = gaussian_tasks(0, sizes=(60, 70), d=20)
+    Xs = [np.hstack([X, X, sign * X]) for X, sign in zip(Xs, (1, -1), strict=True)]
+    result = solve_path(Xs, ys, grid=6, ridge=1e-3, l1_share=share)
+    first, second, third = np.split(result.coef(5), 3)
+    assert not general and np.allclose(first, second) and np.allclose(first, third * [1, -1])
+    theirs = cvxpy_model(Xs, ys, result.lambdas[5], l1_share=share, ridge=1e-3)[0]
+    assert result.objective[5] == pytest.approx(theirs, rel=1e-6)
+
+
 @pytest.mark.parametrize("limits", [{"_BYTES": 8 * 120 * 60, "_LEAST_ROOM": 1}, {"_ALLOWANCE": 0, "_MOST_SAVED": 1e5}])
 def test_the_general_solver_goes_on_where_room_or_patience_ends(limits, general, monkeypatch):
     for name, value in limits.items():

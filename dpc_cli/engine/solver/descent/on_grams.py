@@ -11,6 +11,7 @@ from dpc_cli.engine.solver.gap import measure_gap
 from dpc_cli.model.penalty import Thresholds, minimise_row, shrink_row
 
 _ROW = 100  # multiply-adds that take as long as finding a row's minimiser, for each task
+_SAME = 1e-14  # of two squared norms: the rounding of a Gram matrix
 _RUNS = 20  # of epochs in a round; after so many, the rows that have reached zero are better left out
 
 
@@ -70,11 +71,14 @@ def _settle(own: Products, history: Floats, lam: float, share: float, tol: float
     """Improve history[0] by runs of epochs, each with an extrapolation, and return their number."""
     _, size, n_tasks = history.shape
     W, last, pulls, spare = history[0], history[-1], np.empty((n_tasks, size)), np.empty((n_tasks, size))
-    c, h = np.empty(n_tasks), np.empty(n_tasks)
+    c, h, originals = np.empty(n_tasks), np.empty(n_tasks), np.empty(size, np.int64)
+    has_copies = _find_originals(own, originals)
     _measure(own, W, lam, share, pulls)
     for run in range(_RUNS):
         for turn in range(1, HISTORY):
             _epoch(own, (lam * share, lam * (1 - share)), history[turn - 1], history[turn], pulls, c, h)
+            if has_copies:
+                _even_out(own, originals, history[turn], spare[0])
         gap, primal, _ = _measure(own, last, lam, share, pulls)
         guessed = _measure(own, W, lam, share, spare) if extrapolate(history, W) else (gap, primal, 0.0)
         if guessed[1] < primal:
@@ -102,6 +106,36 @@ def _epoch(own: Products, thresholds: Thresholds, W: Floats, out: Floats, pulls:
             out[j, t], step, group = c[t], c[t] - W[j, t], own.group_of_task[t]
             for k in range(len(W) if step else 0):
                 pulls[t, k] -= step * own.grams[group, j, k]
+
+
+@inner_helper
+def _find_originals(own: Products, out: Ints) -> bool:
+    """For each column with a ridge, the first that equals it up to sign; and whether any is a copy."""
+    grams, found = own.grams, False
+    for j in range(len(out)):
+        out[j] = j
+        for k in range(j if own.ridge[j] else 0):
+            is_same = own.ridge[k] == own.ridge[j]
+            for group in range(len(grams)):
+                both = grams[group, j, j] + grams[group, k, k]
+                is_same &= both - 2 * abs(grams[group, j, k]) <= _SAME * both
+            if is_same:
+                out[j], found = out[k], True
+                break
+    return found
+
+
+@inner_helper
+def _even_out(own: Products, originals: Ints, W: Floats, counts: Floats) -> None:
+    """Give copies equal weights, which keeps the fit. Descent would get there only at the pace of the ridge."""
+    for t in range(W.shape[1]):
+        gram = own.grams[own.group_of_task[t]]
+        for j in range(len(W)):
+            counts[j], first = 0.0, originals[j]
+            counts[first] += 1
+            W[first, t] += (np.sign(gram[j, first]) * W[j, t] - W[first, t]) / counts[first] if first < j else 0.0
+        for j in range(len(W)):
+            W[j, t] = np.sign(gram[j, originals[j]]) * W[originals[j], t]
 
 
 @kernel
