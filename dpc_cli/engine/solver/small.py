@@ -13,7 +13,7 @@ from dpc_cli.base.ascending import among, union
 from dpc_cli.design.scaled import Design
 from dpc_cli.engine.problem import Problem
 from dpc_cli.engine.solver.auto import AutoSolver
-from dpc_cli.engine.solver.columns.grams import Grams
+from dpc_cli.engine.solver.descent.grams import Grams
 from dpc_cli.engine.solver.protocol import Attempt, Request, Solver, Start
 from dpc_cli.engine.solver.working_set import first_of_their_kind
 from dpc_cli.model.loss import SquaredLoss
