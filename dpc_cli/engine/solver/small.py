@@ -37,7 +37,7 @@ def auto_solver(problem: Problem, options: SolverOptions) -> Solver:
     if room < min(d, _LEAST_ROOM) or options.max_epochs < _LEAST_EPOCHS:
         return AutoSolver(options)
     if is_squared:
-        return _Growing(options, Grams(samples), room, d)
+        return _Growing(options, problem, room)
     return _Afresh(options, min(room, math.sqrt(_ALLOWANCE / sum(counts))))
 
 
@@ -71,10 +71,11 @@ class _Afresh(_Small):
 class _Growing(_Small):
     """For the squared loss. No column leaves, so most λ need no new one."""
 
-    def __init__(self, options: SolverOptions, grams: Grams, room: int, d: int) -> None:
+    def __init__(self, options: SolverOptions, problem: Problem, room: int) -> None:
         super().__init__(options)
-        self._grams: Grams | None = grams
-        self._room, self._slots, self._signatures = room, np.full(d, _UNSEEN, np.int32), np.empty(0)
+        self._grams: Grams | None = Grams(problem.samples)
+        self._room, self._signatures = room, np.empty(0)
+        self._slots = np.full(problem.data.n_features, _UNSEEN, np.int32)
 
     def solve(self, design: Design, request: Request) -> Attempt:
         if (grams := self._grams) and request.attempt < _MOST_ATTEMPTS and self._admit(grams, design, request):

@@ -15,8 +15,6 @@ from dpc_cli.engine.solver.newton import projected
 from dpc_cli.engine.solver.protocol import Work
 from tests.problems import cvxpy_solution, gaussian_tasks, relative_gap, write_root
 
-pytestmark = pytest.mark.usefixtures("as_if_large")
-
 pytestmark = pytest.mark.usefixtures("always_packed")
 STEPS = {"descent": Choice(math.inf, True, None), **{form: Choice(0, True, form) for form in ("own", "wide", "tall")}}
 
