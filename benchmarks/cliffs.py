@@ -18,7 +18,7 @@ from benchmarks.cells import write_sparse
 _SHAPES = {"wide": (300, 20_000), "square": (1_500, 1_400), "tall": (10_000, 300)}
 _STORAGES = {"float64": np.float64, "float32": np.float32, "int8": np.int8, "two-bit": np.int8, "sparse": np.float32}
 _LOSSES, _PENALTIES = ("squared", "logistic"), ("", "--ridge 1", "--l1-share 0.5", "--l1-share 1")
-_PATH = "path --standardize --grid 30 --min-ratio 0.1"
+_PATH = "path --no-transpose --standardize --grid 30 --min-ratio 0.1"
 _TASKS, _CAUSAL = 6, 40
 _LINKAGE = 0.7  # the chance that a sample has the genotype of the variant before
 _CLIFF = 3
@@ -57,7 +57,7 @@ def _seconds(bench: Bench, data: Path, options: str) -> float:
     while compiled != (compiled := set(ROOT.glob("dpc_cli/**/*.kernel"))):
         if bench.solve(f"{_PATH} {options}", data, limit=bench.limit).status:
             return np.inf
-    bench.dpc(f"verify result.h5 --quiet --threads {bench.threads} --data", data)
+    bench.dpc(f"verify result.h5 --no-transpose --quiet --threads {bench.threads} --data", data)
     with h5py.File(bench.work / "result.h5") as file:
         return float(file["timings"].attrs["total"])
 
