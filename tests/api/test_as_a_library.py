@@ -45,7 +45,9 @@ def test_a_fit_that_fails_leaves_no_model():
 
 
 def blas_threads():
-    return {own["num_threads"] for own in threadpool_info() if own["user_api"] == "blas"}
+    """CVXPY, which an earlier test may have loaded, brings a BLAS that was built without threads."""
+    threaded = (own for own in threadpool_info() if own.get("threading_layer") != "disabled")
+    return {own["num_threads"] for own in threaded if own["user_api"] == "blas"}
 
 
 CALLS = {
