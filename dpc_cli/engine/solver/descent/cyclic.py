@@ -11,13 +11,12 @@ from dpc_cli.base.arrays import Floats, Ints, Mask
 from dpc_cli.base.kernels.jit import kernel
 from dpc_cli.engine.solver.columns.layout import Entries, Layout, column_products, column_subtract
 from dpc_cli.engine.solver.columns.subproblem import Subproblem
-from dpc_cli.engine.solver.descent.anderson import extrapolate
+from dpc_cli.engine.solver.descent.anderson import HISTORY, extrapolate
 from dpc_cli.engine.solver.protocol import Outcome
 from dpc_cli.engine.solver.stopping import Stopping
 from dpc_cli.model.iterate import Iterate
 from dpc_cli.model.penalty import Thresholds, minimise_row
 
-EPOCHS_PER_CHECK = 6  # a check costs about an epoch; six iterates give Anderson's method its usual five steps
 _PATIENCE = 50  # checks in a row that improve neither the gap nor the objective: rounding error has been reached
 
 
@@ -54,7 +53,7 @@ def descend(
         residual, history = subproblem.weighted(iterate.residual).copy(), []
         coordinates = np.zeros((subproblem.n_tasks, subproblem.loadings.shape[2]))
         columns = subproblem.scale, subproblem.squared_norms, subproblem.ridge, subproblem.loadings
-        for _ in range(min(EPOCHS_PER_CHECK, max_epochs - epochs)):
+        for _ in range(min(HISTORY, max_epochs - epochs)):  # a check costs about an epoch
             _epoch(
                 subproblem.entries,
                 subproblem.squared_layout,
