@@ -57,7 +57,7 @@ def _seconds(bench: Bench, data: Path, options: str) -> float:
     while compiled != (compiled := set(ROOT.glob("dpc_cli/**/*.kernel"))):
         if bench.solve(f"{_PATH} {options}", data, limit=bench.limit).status:
             return np.inf
-    bench.dpc(f"verify result.h5 --no-transpose --quiet --threads {bench.threads} --data", data)
+    bench.dpc(f"verify result.h5 --quiet --threads {bench.threads} --data", data)
     with h5py.File(bench.work / "result.h5") as file:
         return float(file["timings"].attrs["total"])
 
